@@ -11,6 +11,7 @@ library_cflags = $(AM_CFLAGS) -fvisibility=hidden -ftls-model=initial-exec -fno-
 library_ldflags = -Wl,-z,now -Wl,-z,nodelete -Wl,-z,defs -pthread
 
 bin_PROGRAMS =
+check_DATA =
 check_PROGRAMS =
 check_LTLIBRARIES =
 EXTRA_PROGRAMS =
