@@ -22,6 +22,7 @@ typedef struct Options {
     unsigned growth; /* percent, at least 1 */
     int threads;     /* THREADS_AUTO, or 0 to THREADS_MAX */
     int exitcode;
+    bool exitcode_given; /* so that it outranks LSAN_OPTIONS */
     bool verify;
     size_t nursery;           /* bytes; 0 for auto */
     size_t max_heap;          /* bytes; 0 for the cgroup's limit */
@@ -50,10 +51,18 @@ bool options_set(Options *into, const char *key, const char *value, OptionCompla
 /* Makes relative paths absolute, so that they outlast a change of directory. */
 void options_anchor_paths(Options *into);
 
-/* Copies `pattern` with this process's id for `%p`. Returns false if it does not fit. */
+/* Copies `pattern` with this process's id for `%p`, and `%` for `%%`. Returns false if it
+ * does not fit. */
 bool options_expand_path(const char *pattern, char path[OPTION_PATH_BYTES]);
 
 const char *options_mode_name(Mode mode);
 const char *options_tracker_name(Tracker tracker);
+const char *options_format_name(Format format);
+
+/* Whether `key` names an option, in any case and with `-` or `_`. */
+bool options_has_key(const char *key);
+
+/* Applies the two keys of LSAN_OPTIONS that cgc shares, where `into` does not have them yet. */
+bool options_parse_lsan(Options *into, const char *text, OptionComplaint *complain);
 
 #endif
