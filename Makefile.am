@@ -19,7 +19,7 @@ lib_LTLIBRARIES =
 dist_man_MANS =
 BUILT_SOURCES =
 CLEANFILES =
-EXTRA_DIST = LICENSE README.md docs
+EXTRA_DIST = LICENSE README.md docs dev
 TESTS =
 
 # libcore is everything under src/ that runs in the program; libpreload stands in for libc.
