@@ -1,13 +1,27 @@
 # The workloads are plain programs that know nothing of cgc. They take fixed flags rather than the
 # user's, so that every build measures the same code.
-workloads = bench/workloads/churn bench/workloads/garbage bench/workloads/leaky
+workloads = bench/workloads/churn bench/workloads/garbage bench/workloads/leaky \
+	bench/workloads/pairs bench/workloads/release bench/launch
+boehm_workloads = bench/workloads/garbage-boehm bench/workloads/leaky-boehm
 workload_header = $(srcdir)/bench/workloads/workload.h
 build_workload = $(AM_V_CCLD)$(MKDIR_P) $(@D) && $(CC) -std=gnu11 -O2 -g -pthread $(WARNINGS) -o $@
 
-$(workloads): bench/workloads/%: $(srcdir)/bench/workloads/%.c $(workload_header)
+$(workloads): %: $(srcdir)/%.c $(workload_header)
 	$(build_workload) $<
+
+$(boehm_workloads): %-boehm: $(srcdir)/%.c $(srcdir)/bench/workloads/boehm.c $(workload_header)
+	$(build_workload) $< $(srcdir)/bench/workloads/boehm.c -lgc \
+		-Wl,--wrap=malloc,--wrap=calloc,--wrap=free,--wrap=pthread_create
 
 check_DATA += $(workloads)
 
-EXTRA_DIST += $(workloads:=.c) bench/workloads/boehm.c bench/workloads/workload.h
-CLEANFILES += $(workloads)
+# ROWS picks rows or cases, and BENCHFLAGS passes on options: make bench ROWS=garbage/list
+.PHONY: bench bench-programs
+bench-programs: all $(workloads) $(boehm_workloads)
+bench: bench-programs
+	python3 -B $(srcdir)/bench/run.py --build . $(BENCHFLAGS) $(ROWS)
+
+EXTRA_DIST += $(workloads:=.c) bench/workloads/boehm.c bench/workloads/workload.h \
+	bench/README.md bench/charts.py bench/contenders.py bench/measure.py bench/programs \
+	bench/results.py bench/rows.py bench/run.py bench/targets.py
+CLEANFILES += $(workloads) $(boehm_workloads)
