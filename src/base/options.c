@@ -95,8 +95,6 @@ static Key find_key(Slice name) {
     return key;
 }
 
-bool options_has_key(const char *key) { return find_key(slice_of(key)) != KEY_COUNT; }
-
 static bool read_word(Slice value, const char *const *words, uint64_t *index) {
     for (*index = 0; words[*index]; ++*index)
         if (value_is_word(value, words[*index])) return true;

@@ -54,13 +54,11 @@ void options_anchor_paths(Options *into);
 /* Copies `pattern` with this process's id for `%p`, and `%` for `%%`. Returns false if it
  * does not fit. */
 bool options_expand_path(const char *pattern, char path[OPTION_PATH_BYTES]);
+bool options_expand_path_for(const char *pattern, long process, char path[OPTION_PATH_BYTES]);
 
 const char *options_mode_name(Mode mode);
 const char *options_tracker_name(Tracker tracker);
 const char *options_format_name(Format format);
-
-/* Whether `key` names an option, in any case and with `-` or `_`. */
-bool options_has_key(const char *key);
 
 /* Applies the two keys of LSAN_OPTIONS that cgc shares, where `into` does not have them yet. */
 bool options_parse_lsan(Options *into, const char *text, OptionComplaint *complain);

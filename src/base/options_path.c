@@ -31,8 +31,12 @@ void options_anchor_paths(Options *into) {
 }
 
 bool options_expand_path(const char *pattern, char path[OPTION_PATH_BYTES]) {
+    return options_expand_path_for(pattern, SYS(getpid), path);
+}
+
+bool options_expand_path_for(const char *pattern, long process, char path[OPTION_PATH_BYTES]) {
     char digits[20], *const digits_end = digits + sizeof digits, *pid = digits_end;
-    for (long rest = SYS(getpid); rest > 0; rest /= 10) *--pid = (char)('0' + rest % 10);
+    for (long rest = process; rest > 0; rest /= 10) *--pid = (char)('0' + rest % 10);
 
     size_t used = 0;
     for (; *pattern; pattern++) {

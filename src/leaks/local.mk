@@ -1,0 +1,4 @@
+libcore_la_SOURCES += \
+	src/leaks/findings.h \
+	src/leaks/reporter.h \
+	src/leaks/request.h
