@@ -45,5 +45,6 @@ include tests/unit/local.mk
 include tests/api/local.mk
 include tests/hazards/local.mk
 include tests/leaks/local.mk
+include tests/model/local.mk
 include tests/programs/local.mk
 include bench/local.mk
