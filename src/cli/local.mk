@@ -59,3 +59,13 @@ cgc_SOURCES = \
 	src/cli/verdict.h
 cgc_CFLAGS = $(report_cflags)
 cgc_LDADD = libreport.la
+
+dist_man_MANS += src/cli/cgc.1
+
+# bash-completion looks for a file named after the command.
+completiondir = $(datadir)/bash-completion/completions
+completion_DATA = src/cli/completion/cgc
+EXTRA_DIST += src/cli/cgc.bash
+CLEANFILES += $(completion_DATA)
+src/cli/completion/cgc: $(srcdir)/src/cli/cgc.bash
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && cp -f $< $@

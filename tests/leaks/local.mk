@@ -1,0 +1,15 @@
+if HAVE_CHECK
+check_PROGRAMS += tests/leaks/unit
+tests_leaks_unit_SOURCES = \
+	tests/leaks/unit.c \
+	tests/leaks/unit.h \
+	tests/leaks/unit_options.c \
+	tests/leaks/unit_report.c \
+	tests/leaks/unit_suppressions.c
+tests_leaks_unit_CFLAGS = $(AM_CFLAGS) $(CHECK_CFLAGS)
+tests_leaks_unit_LDADD = libreport.la $(CHECK_LIBS)
+endif
+
+leak_tests = tests/leaks/parsers.sh
+TESTS += $(leak_tests)
+EXTRA_DIST += $(leak_tests) tests/leaks/fuzz.c
