@@ -1,0 +1,32 @@
+libpreload_la_SOURCES += \
+	preload/blocking.h \
+	preload/next.c \
+	preload/next.h \
+	preload/notifications.c \
+	preload/operators.c \
+	preload/signals.c \
+	preload/syscall.c \
+	preload/transfers.c \
+	preload/transfers.h \
+	preload/waits.c
+
+libcore_la_SOURCES += \
+	src/world/kernel.c \
+	src/world/kernel.h \
+	src/world/kernel_descriptors.c \
+	src/world/kernel_notes.c \
+	src/world/kernel_peek.c \
+	src/world/kernel_proc.c \
+	src/world/kernel_scan.h
+
+# A library of its own only for the flag: interrupt_resume.h gives the reason.
+noinst_LTLIBRARIES += libinterrupt.la
+libcore_la_LIBADD += libinterrupt.la
+libinterrupt_la_CFLAGS = $(library_cflags) -mgeneral-regs-only -fno-builtin
+libinterrupt_la_SOURCES = \
+	src/world/interrupt.c \
+	src/world/interrupt.h \
+	src/world/interrupt_resume.h \
+	src/world/interrupt_stubs.S \
+	src/world/interrupt_transfer.c \
+	src/world/interrupt_wait.c

@@ -1,0 +1,189 @@
+/* Reads and amends the contexts that signals interrupt. */
+#include "world/interrupt_resume.h"
+
+#include <fcntl.h>
+#include <linux/futex.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+
+extern HIDDEN const char interrupt_entry[], interrupt_attempt_open[], interrupt_attempt_made[],
+    interrupt_attempt_closed[], interrupt_restorer[], interrupt_restorer_restarting[];
+
+/* Called from interrupt_stubs.S. */
+long interrupt_resume(const Interrupted *call);
+void interrupt_note_signal(ucontext_t *context, bool restarts);
+
+enum { SYSCALL_INSTRUCTION_BYTES = 2, NO_NUMBER = -1 };
+
+/* Left in rcx, which the system call is about to overwrite, when the kernel has wound a call back
+ * because of a stop. */
+#define WOUND_BACK ((greg_t)0xc6c0dead57a27ed1)
+
+_Thread_local const BlockingCall *announced_call;
+
+/* From the stop handler to interrupt_resume. No signal is delivered in between. */
+static _Thread_local uint64_t arrival_ns;
+static _Thread_local const BlockingCall *interrupted_call;
+
+bool interrupt_resumes(long number) { return is_wait(number) || is_transfer(number); }
+
+/* The syscall instruction leaves the address after it in rcx and the flags in r11. */
+static bool made_call_ending_at(const greg_t *registers, greg_t address) {
+    const greg_t resume_flag = 1 << 16;
+    return registers[REG_RCX] == address &&
+           ((registers[REG_R11] ^ registers[REG_EFL]) & ~resume_flag) == 0;
+}
+
+static bool is_in_attempt(const greg_t *registers) {
+    return registers[REG_RIP] >= (greg_t)interrupt_attempt_open &&
+           registers[REG_RIP] < (greg_t)interrupt_attempt_closed;
+}
+
+/* The wrapper's note, if the call was made just below its frame. Any signal frame is larger than
+ * this distance, so a call inside a handler is never taken for the wrapper's. */
+static const BlockingCall *announcement_for(const greg_t *registers) {
+    enum { LIBC_FRAMES_BYTES = 512 };
+    const BlockingCall *call = announced_call;
+    if ((uintptr_t)call - registers[REG_RSP] > LIBC_FRAMES_BYTES) return NULL;
+    return call->seal == ~(uintptr_t)call ? call : NULL;
+}
+
+/* A prefix that would turn the eax of the instruction after it into r8d. */
+static bool may_name_r8(uint8_t byte) { return (byte & 0xf1) == 0x41; }
+
+/* The kernel overwrites a call's number with its result, but most code loads it just before. */
+static long number_in_code(greg_t end) {
+    const uint8_t *call = (const uint8_t *)end - SYSCALL_INSTRUCTION_BYTES;
+    if (call[0] != 0x0f || call[1] != 0x05) return NO_NUMBER;
+    if (call[-2] == 0x31 && call[-1] == 0xc0) /* xor %eax, %eax */
+        return may_name_r8(call[-3]) ? NO_NUMBER : 0;
+    if (call[-1] == 0 && call[-2] == 0 && call[-5] == 0xb8) /* mov $number, %eax */
+        return may_name_r8(call[-6]) ? NO_NUMBER : call[-4] | call[-3] << 8;
+    return NO_NUMBER;
+}
+
+static void divert_if_cut_short(ucontext_t *context) {
+    greg_t *registers = context->uc_mcontext.gregs;
+    long result = registers[REG_RAX];
+    if (result != -EINTR && (result <= 0 || result > INT32_MAX)) return;
+
+    const BlockingCall *announced = announcement_for(registers);
+    long number = number_in_code(registers[REG_RIP]);
+    if (number == NO_NUMBER && announced &&
+        (int)announced->first_argument == (int)registers[REG_RDI])
+        number = announced->number;
+    if (!is_transfer(number) && !(result == -EINTR && is_wait(number))) return;
+
+    uint64_t *mask = (uint64_t *)&context->uc_sigmask;
+    interrupted_call = announced;
+    registers[REG_RAX] = (greg_t)number << 32 | (uint32_t)result;
+    registers[REG_R11] = (greg_t)*mask;
+    registers[REG_RIP] = (greg_t)interrupt_entry;
+    *mask = UINT64_MAX;
+}
+
+void interrupt_note_arrival(void) { arrival_ns = resume_clock_ns(CLOCK_MONOTONIC); }
+
+void interrupt_note_stop(ucontext_t *context) {
+    greg_t *registers = context->uc_mcontext.gregs;
+    if (is_in_attempt(registers)) {
+        if (registers[REG_RIP] == (greg_t)interrupt_attempt_made)
+            registers[REG_RBX] |= ATTEMPT_STOPPED;
+    } else if (made_call_ending_at(registers, registers[REG_RIP])) {
+        divert_if_cut_short(context);
+    } else if (made_call_ending_at(registers, registers[REG_RIP] + SYSCALL_INSTRUCTION_BYTES)) {
+        registers[REG_RCX] = WOUND_BACK;
+    }
+}
+
+long interrupt_resume(const Interrupted *call) {
+    uint64_t stopped_ns = arrival_ns ? arrival_ns : resume_clock_ns(CLOCK_MONOTONIC);
+    arrival_ns = 0;
+    return is_wait(call->number) ? resume_wait(call, interrupted_call, stopped_ns)
+                                 : resume_transfer(call, interrupted_call, stopped_ns);
+}
+
+static bool is_slow_descriptor(long fd) {
+    struct stat status = {0};
+    return SYS(fstat, fd, &status) == 0 && !S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode) &&
+           !(SYS(fcntl, fd, F_GETFL) & O_NONBLOCK);
+}
+
+/* A loop that is about to repeat a call looks like one that was wound back, so EINTR is made up
+ * only for calls that could have given it. */
+static bool may_fail_with_eintr(const greg_t *registers) {
+    switch (registers[REG_RAX]) {
+    case SYS_futex: {
+        int command = registers[REG_RSI] & FUTEX_CMD_MASK;
+        return command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET;
+    }
+    case SYS_fcntl: return registers[REG_RSI] == F_SETLKW || registers[REG_RSI] == F_OFD_SETLKW;
+    case SYS_wait4: return !(registers[REG_RDX] & WNOHANG);
+    case SYS_waitid: return !(registers[REG_R10] & WNOHANG);
+    case SYS_open:
+    case SYS_openat:
+    case SYS_flock:
+    case SYS_mq_timedsend:
+    case SYS_mq_timedreceive: return true;
+    case SYS_ioctl:
+    case SYS_tee:
+    case SYS_vmsplice: return is_slow_descriptor(registers[REG_RDI]);
+    default: return is_transfer(registers[REG_RAX]) && is_slow_descriptor(registers[REG_RDI]);
+    }
+}
+
+/* A handler of the program has returned, and the thread is about to go back to `context`. */
+void interrupt_note_signal(ucontext_t *context, bool restarts) {
+    greg_t *registers = context->uc_mcontext.gregs;
+    if (is_in_attempt(registers)) {
+        registers[REG_RBX] |= ATTEMPT_SIGNALLED;
+        if (registers[REG_RIP] >= (greg_t)interrupt_attempt_made) return;
+        registers[REG_RAX] = -EINTR;
+        registers[REG_RIP] = (greg_t)interrupt_attempt_made;
+    } else if (made_call_ending_at(registers, registers[REG_RIP])) {
+        registers[REG_R11] = 0; /* a stop that arrives now must leave this result alone */
+    } else if (registers[REG_RCX] == WOUND_BACK && !restarts && may_fail_with_eintr(registers)) {
+        registers[REG_RAX] = -EINTR;
+        registers[REG_RIP] += SYSCALL_INSTRUCTION_BYTES;
+        registers[REG_RCX] = 0;
+    }
+}
+
+typedef struct KernelAction {
+    void (*handler)(int);
+    unsigned long flags;
+    const void *restorer;
+    uint64_t mask;
+} KernelAction;
+
+static KernelAction watched(KernelAction action) {
+    if (action.handler == SIG_DFL || action.handler == SIG_IGN) return action;
+    action.restorer =
+        action.flags & SA_RESTART ? interrupt_restorer_restarting : interrupt_restorer;
+    action.mask &= ~MASK_BIT(STOP_SIGNAL);
+    return action;
+}
+
+static bool same_action(KernelAction a, KernelAction b) {
+    return a.handler == b.handler && a.flags == b.flags && a.restorer == b.restorer &&
+           a.mask == b.mask;
+}
+
+void interrupt_watch_handler(int number) {
+    KernelAction installed = {0}, displaced = {0};
+    if (number == STOP_SIGNAL) return;
+    if (SYS(rt_sigaction, number, NULL, &installed, sizeof installed.mask) != 0) return;
+    KernelAction wanted = watched(installed);
+    while (!same_action(wanted, installed)) {
+        if (SYS(rt_sigaction, number, &wanted, &displaced, sizeof wanted.mask) != 0) return;
+        if (same_action(displaced, installed)) return;
+        /* Another thread changed the action in between: put its choice back. */
+        installed = wanted;
+        wanted = watched(displaced);
+    }
+}
+
+void interrupt_watch_handlers(void) {
+    for (int number = 1; number < NSIG; number++) interrupt_watch_handler(number);
+}
