@@ -48,3 +48,4 @@ include tests/leaks/local.mk
 include tests/model/local.mk
 include tests/programs/local.mk
 include bench/local.mk
+include debian/local.mk
