@@ -1,3 +1,6 @@
+# Exceptions and cancellation pass through the wrappers and run nothing there, so unwind tables are
+# enough. A landing pad would make the library depend on libgcc_s.
+libpreload_la_CFLAGS += -fno-exceptions -fasynchronous-unwind-tables
 libpreload_la_SOURCES += \
 	preload/blocking.h \
 	preload/next.c \
