@@ -1,0 +1,68 @@
+#include "base/process.h"
+
+#include "base/os.h"
+#include "base/signals.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+enum { CLOSE_RANGE_SYSCALL = 436, CLOSE_RANGE_OWN_TABLE = 2 };
+
+static int owner;
+static volatile bool *claimed; /* in the page that is wiped */
+
+void process_claim(void) {
+    owner = (int)SYS(getpid);
+    if (claimed == NULL) {
+        bool *page = os_map_own(PAGE_BYTES);
+        if (page == NULL) return;
+        SYS(madvise, page, PAGE_BYTES, MADV_WIPEONFORK);
+        *page = true;
+        claimed = page;
+    }
+    *claimed = true;
+}
+
+int process_id(void) { return owner; }
+
+bool process_is_new_copy(void) { return claimed != NULL && !*claimed; }
+
+bool process_owns_memory(void) { return SYS(getpid) == owner; }
+
+bool process_is_filtered(void) {
+    long mode = SYS(prctl, PR_GET_SECCOMP);
+    return mode != 0 && mode != -EINVAL;
+}
+
+/* Sharing the descriptor table adds no reference to any file. Letting go of it, where the kernel
+ * can, keeps the files from outliving a parent that is killed. */
+long process_clone_hidden(void) {
+    long pid = SYS(clone, CLONE_FILES | CLONE_UNTRACED, 0, 0, 0, 0);
+    if (pid == 0 && !process_is_filtered())
+        sys_call6(CLOSE_RANGE_SYSCALL, 0, ~0U, CLOSE_RANGE_OWN_TABLE, 0, 0, 0);
+    return pid;
+}
+
+bool process_reap_hidden(int pid, bool block, int *status) {
+    long result;
+    do result = SYS(wait4, pid, status, __WCLONE | (block ? 0 : WNOHANG), NULL);
+    while (result == -EINTR);
+    if (result < 0) *status = -1;
+    return result != 0;
+}
+
+int process_try_in_child(int (*attempt)(void)) {
+    SignalSet mask = signals_set_mask(ALL_SIGNALS);
+    long pid = SYS(clone, CLONE_UNTRACED, 0, 0, 0, 0);
+    if (pid == 0) {
+        SYS(prctl, PR_SET_DUMPABLE, 0); /* being killed here is an answer, not a crash */
+        SYS(exit_group, attempt());
+    }
+    int status = -1;
+    if (pid > 0) process_reap_hidden((int)pid, true, &status);
+    signals_set_mask(mask);
+    return status != -1 && WIFEXITED(status) ? WEXITSTATUS(status) : -1;
+}

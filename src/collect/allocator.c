@@ -1,0 +1,197 @@
+#include "collect/allocator.h"
+
+#include "base/lock.h"
+#include "base/log.h"
+#include "base/os.h"
+#include "base/stats.h"
+#include "cards/table.h"
+#include "collect/collector.h"
+#include "collect/hooks.h"
+#include "collect/probation.h"
+#include "collect/sampler.h"
+#include "collect/snapshot.h"
+#include "collect/startup.h"
+#include "heap/cache.h"
+#include "heap/notes.h"
+#include "mark/verify.h"
+
+#include <errno.h>
+
+static atomic_bool ready;
+static Lock paths_lock;
+
+/* Whether each allocation must be seen, and whether `free` does nothing. */
+static atomic_bool observing, ignoring_free;
+static atomic_size_t heap_bytes_seen;
+
+void allocator_update_paths(void) {
+    if (!ready) return;
+    critical_enter();
+    lock_acquire(&paths_lock);
+    bool collects = options.mode == MODE_COLLECT || options.mode == MODE_AUDIT;
+    observing = options.mode == MODE_LEAKS || options.verify ||
+                (collects && (options.sample != 0 || options.stress != 0));
+    ignoring_free =
+        options.free == FREE_IGNORE && options.mode == MODE_COLLECT && stats.stop_reason == NULL;
+    if (options.mode == MODE_LEAKS || options.verify) heap.clears_reused = true;
+    heap.capacity = options.max_heap != 0 ? options.max_heap : HEAP_MAX_BYTES;
+    heap.fast_malloc_limit = observing ? 0 : SMALL_MAX_BYTES;
+    heap_bytes_seen = heap.bytes;
+    heap.fast_free_limit =
+        ignoring_free || options.verify || snapshot_is_out() ? 0 : heap_bytes_seen;
+    lock_release(&paths_lock);
+    critical_leave();
+}
+
+static NOINLINE bool init_once(void) {
+    static Lock lock;
+    int saved_errno = errno;
+    startup_read_options();
+    lock_acquire(&lock);
+    if (!ready && heap_init()) {
+        cards_init();
+        if (options.verify) verify_init();
+        ready = true;
+        allocator_update_paths();
+    }
+    lock_release(&lock);
+    errno = saved_errno;
+    return ready;
+}
+
+bool allocator_init(void) { return LIKELY(ready) || init_once(); }
+
+static NOINLINE void *allocate_after_collecting(Request request) {
+    /* An absurd size is no sign that memory is short. */
+    bool hopeless =
+        request.size >= heap.capacity || (options.max_heap == 0 && request.size / 4 > heap.bytes);
+    void *block = NULL;
+    for (bool again = !hopeless; block == NULL && again;) {
+        again = collector_relieve();
+        block = heap_allocate(request);
+    }
+    if (block == NULL) errno = ENOMEM;
+    return block;
+}
+
+static void *allocate(Request request) {
+    void *block = heap_allocate(request);
+    if (UNLIKELY(block == NULL)) return allocate_after_collecting(request);
+    if (UNLIKELY(LOAD_RELAXED(&heap_bytes_seen) != LOAD_RELAXED(&heap.bytes)))
+        allocator_update_paths();
+    return block;
+}
+
+/* The program's next slow path is then never far off, so most calls need not look at the clock. */
+static void poll_now_and_then(size_t size) {
+    static _Thread_local size_t until_poll;
+    const size_t every = 16 * KIB, least = every / 64;
+    size_t bytes = max_size(size, least);
+    if (until_poll > bytes) until_poll -= bytes;
+    else {
+        until_poll = every;
+        collector_poll();
+    }
+}
+
+static NOINLINE void *allocate_observed(Request request) {
+    poll_now_and_then(request.size);
+    sampler_count_stress(request.size);
+    uint64_t note = sampler_take_note(request.size);
+    if (note != 0 || options.mode == MODE_LEAKS) request.kind += KIND_NOTED;
+    void *pointer = allocate(request);
+    Block block;
+    if (note != 0 && heap_find((uintptr_t)pointer, &block)) *block_note(block) = note;
+    if (options.verify && pointer != NULL) verify_note_birth((uintptr_t)pointer);
+    return pointer;
+}
+
+void *allocator_allocate(Request request) {
+    if (UNLIKELY(!allocator_init())) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    if (UNLIKELY(LOAD_RELAXED(&observing))) return allocate_observed(request);
+    collector_poll();
+    return allocate(request);
+}
+
+void *allocator_malloc(size_t size) { return allocator_allocate((Request){.size = size}); }
+
+/* Returns false for a block that the collector has taken, and that must be left as it is. */
+static ALWAYS_INLINE bool find_held(void *pointer, const char *call, Block *block) {
+    if (LIKELY(heap_find((uintptr_t)pointer, block) && block->address == (uintptr_t)pointer)) {
+        if (LIKELY(!block_is_condemned(*block) && !block_is_free(*block))) return true;
+        if (!block_is_condemned(*block)) log_fatal("%s(): double free of %p", call, pointer);
+        probation_note_proof();
+        return !block_is_free(*block);
+    }
+    unsigned flags = unit_load(unit_index((uintptr_t)pointer)).flags;
+    if (flags & UNIT_IN_USE)
+        log_fatal("%s(): invalid pointer %p: not the start of a block", call, pointer);
+    if (!(flags & UNIT_RECLAIMED))
+        log_fatal("%s(): double free or invalid pointer %p", call, pointer);
+    probation_note_proof();
+    return false;
+}
+
+static NOINLINE void forget(Block block) {
+    uint64_t *note = block_note(block);
+    if (note != NULL) *note = 0;
+    if (options.verify) verify_note_death(block.address);
+    if (block_is_condemned(block)) block_group(block)->condemned &= ~bit_at(block.index);
+    if (bin_kind(block.span->bin) == KIND_UNCOLLECTABLE && block.bytes <= SMALL_MAX_BYTES)
+        memset((void *)(block.address + GRANULE / 2), 0, block.bytes - GRANULE / 2);
+}
+
+static ALWAYS_INLINE void release(Block block, void *moved_to) {
+    if (UNLIKELY(block.span->flags & SPAN_HOOKED) && collector_hooks.on_release != NULL)
+        collector_hooks.on_release(block, moved_to);
+    bool uncollectable = bin_kind(block.span->bin) == KIND_UNCOLLECTABLE;
+    if (UNLIKELY(LOAD_RELAXED(&ignoring_free)) && !uncollectable) return;
+    if (UNLIKELY(block.span->bin >= bin_of(KIND_UNCOLLECTABLE, 0) || options.verify)) forget(block);
+    /* It may be allocated again before the snapshot's verdict is in. */
+    if (UNLIKELY(heap.born_marked)) block_group(block)->marks[!heap.sticky] |= bit_at(block.index);
+    if (LIKELY(heap_try_free(block))) return;
+    heap_free(block);
+    collector_poll();
+}
+
+void allocator_free(void *pointer) {
+    Block block;
+    if (LIKELY(find_held(pointer, "free", &block))) release(block, NULL);
+}
+
+/* Its contents may still be there, and nothing better can be done for the program. */
+static void *copy_reclaimed(void *pointer, size_t size) {
+    void *moved = allocator_allocate((Request){.size = size});
+    size_t readable = heap.base + heap.bytes - (uintptr_t)pointer;
+    return moved != NULL ? memmove(moved, pointer, min_size(size, readable)) : NULL;
+}
+
+static bool resize_in_place(Block block, size_t size) {
+    if (UNLIKELY(LOAD_RELAXED(&observing)) && options.mode == MODE_LEAKS) return false;
+    if (!heap_resize(block, size, !LOAD_RELAXED(&ignoring_free))) return false;
+    if (UNLIKELY(options.verify)) verify_note_birth(block.address);
+    return true;
+}
+
+void *allocator_reallocate(void *pointer, size_t size) {
+    Block block;
+    if (UNLIKELY(!find_held(pointer, "realloc", &block))) return copy_reclaimed(pointer, size);
+    if (UNLIKELY(thread_cache->bins[block.span->bin].freed == pointer))
+        log_fatal("realloc(): double free of %p", pointer);
+    if (block.bytes > SMALL_MAX_BYTES) collector_poll();
+    if (resize_in_place(block, size)) {
+        if (UNLIKELY(heap_bytes_seen != heap.bytes)) allocator_update_paths();
+        return pointer;
+    }
+    Kind kind = bin_kind(block.span->bin);
+    if (kind == KIND_TIGHT) kind = KIND_MALLOC;
+    void *moved = allocator_allocate((Request){size, 0, kind, kind >= KIND_MANAGED});
+    if (moved == NULL) return NULL;
+    memcpy(moved, pointer, min_size(size, block_usable_bytes(block)));
+    MATERIALIZE(pointer);
+    release(block, moved);
+    return moved;
+}

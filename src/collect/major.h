@@ -1,0 +1,56 @@
+/* The major collection: marks the whole heap into the second set of marks, beside the program where
+ * a tracker allows. Only an allocating thread starts a pause, so a program with one thread is never
+ * signalled. Called under the collector's lock; marker threads share the steps between pauses. */
+#ifndef CGC_COLLECT_MAJOR_H
+#define CGC_COLLECT_MAJOR_H
+
+#include "mark/marker.h"
+
+typedef enum MajorPhase {
+    MAJOR_IDLE,
+    MAJOR_PROTECT,  /* harvesting cards, so that later writes to them show */
+    MAJOR_FILTER,   /* taking them from the union table */
+    MAJOR_TRACE,    /* marking; then round again to preclean, until little is left */
+    MAJOR_READY,    /* for the final pause */
+    MAJOR_SNAPSHOT, /* a child is marking */
+} MajorPhase;
+
+typedef enum MajorStyle {
+    STYLE_CONCURRENT, /* the first pause only takes the roots */
+    STYLE_TRY_PAUSE,  /* it marks for as long as `pause` allows, which may be enough */
+    STYLE_IN_PAUSE,
+} MajorStyle;
+
+MajorPhase major_phase(void);
+
+/* The first pause, with no sweep due. Returns false on a doubt. */
+bool major_begin(const char *cause, MajorStyle style);
+
+/* Whether major_advance has something to do that no other thread will. */
+bool major_needs_caller(void);
+
+/* Takes the next step, with no sweep due: a slice of marking if `help`, or the final pause. */
+void major_advance(bool help, Deadline deadline);
+
+size_t major_marked_bytes(void);
+
+/* Whether its final pause keeps overrunning, because the program outruns the markers. */
+bool major_is_struggling(void);
+
+/* Drops the mark in progress, if any. */
+void major_abandon(void);
+
+/* Between these no marker reads the heap. */
+void major_hold_markers(void);
+void major_release_markers(void);
+
+/* Has the write protection lifted, since no minor will use it. Call major_tidy until it is true. */
+void major_want_open_heap(void);
+bool major_tidy(Deadline deadline);
+
+/* Ends the marker threads, and a snapshot. A mark in place goes on later. */
+void major_dismiss_helpers(void);
+
+void major_after_fork(void);
+
+#endif

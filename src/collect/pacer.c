@@ -1,0 +1,146 @@
+#include "collect/pacer.h"
+
+#include "base/cgroup.h"
+#include "base/os.h"
+#include "base/stats.h"
+#include "base/sys.h"
+#include "collect/doubt.h"
+#include "collect/probation.h"
+
+#include <sys/resource.h>
+
+/* A small heap may grow by this much whatever `growth` says, and by up to four times as much while
+ * collections find nothing. */
+static const size_t MIN_HEADROOM = 16 * MIB;
+enum { MAX_BACKOFF = 2 };
+
+/* A mark is planned to end this far into the headroom. The rest absorbs what dies while it runs,
+ * which the next one counts as live, and the tables beside the heap. */
+enum { GOAL_PERCENT = 80, PROBATION_GOAL_PERCENT = 70 };
+
+/* A heap this large is also collected by the clock, for at most a 64th of a processor. */
+static const size_t CLOCK_MIN_BYTES = 64 * MIB;
+static const uint64_t CLOCK_MIN_NS = 10 * SECOND;
+enum { CLOCK_COST_FACTOR = 64 };
+
+/* Until a mark has been timed. */
+static const uint64_t ASSUMED_NS_PER_MIB = 250 * MICROSECOND;
+
+static size_t ceiling = SIZE_MAX; /* for the bytes in use */
+static size_t live, headroom = MIN_HEADROOM, runway;
+static size_t trigger = MIN_HEADROOM, goal = MIN_HEADROOM, limit = 2 * MIN_HEADROOM;
+static size_t load_at_start, expected_work;
+static unsigned backoff;
+static bool fruitful;
+static uint64_t ns_per_mib = ASSUMED_NS_PER_MIB, last_major_ns, last_major_end;
+
+size_t pacer_load(void) { return excess(heap.used, stats.condemned_bytes); }
+size_t pacer_headroom(void) { return headroom; }
+size_t pacer_limit_bytes(void) { return limit + stats.condemned_bytes; }
+
+uint64_t pacer_major_ns_per_mib(void) { return last_major_ns / max_size(headroom / MIB, 1); }
+
+static size_t work_at(size_t load) { return fruitful ? min_size(load, live + live / 8) : load; }
+
+static bool fits_in_pause(size_t load) {
+    unsigned markers = options.threads == 0 || os_cpu_count() == 1 ? 1 : 2;
+    return work_at(load) / MIB * ns_per_mib / markers <= options.pause_ns;
+}
+
+static void plan(void) {
+    headroom = max_size(live / 100 * options.growth, MIN_HEADROOM << backoff);
+    size_t room = excess(ceiling, live + stats.condemned_bytes);
+    headroom = min_size(headroom, max_size(room, max_size(live / 32, MIB)));
+    limit = live + headroom;
+
+    size_t aim = headroom / 100 * (probation_is_on() ? PROBATION_GOAL_PERCENT : GOAL_PERCENT);
+    goal = live + aim;
+    if (fits_in_pause(goal) || stats.tracker == TRACKER_NONE) trigger = goal;
+    else trigger = goal - clamp_size(runway, aim / 8, aim - aim / 4);
+    /* Garbage on probation is memory too, so get on with it once there is some. */
+    if (fruitful && probation_bytes_to_go() != SIZE_MAX)
+        trigger = min_size(
+            trigger, live + max_size(probation_bytes_to_go(), max_size(MIN_HEADROOM, live / 4)));
+}
+
+static size_t resource_limit(int resource) {
+    struct rlimit limits = {RLIM_INFINITY, RLIM_INFINITY};
+    SYS(prlimit64, 0, resource, NULL, &limits);
+    return limits.rlim_cur;
+}
+
+/* Stacks, code and the kernel's tables count against these as well, and get a share. */
+static size_t system_limit(void) {
+    size_t addresses = min_size(resource_limit(RLIMIT_AS), resource_limit(RLIMIT_DATA));
+    return min_size(cgroup_memory_limit("/proc/self/cgroup", "/sys/fs/cgroup") / 4 * 3,
+                    addresses / 2);
+}
+
+void pacer_configure(void) {
+    size_t most = min_size(options.max_heap != 0 ? options.max_heap : SIZE_MAX, system_limit());
+    ceiling = most - most / 16;
+    if (last_major_end == 0) last_major_end = clock_coarse();
+    plan();
+}
+
+const char *pacer_major_cause(void) {
+    if (!doubt_allows_attempt()) return NULL;
+    bool tight = stats.condemned_bytes != 0 && heap.used >= ceiling - ceiling / 8;
+    if (tight && stats.condemned_bytes >= ceiling / 32) probation_note_memory_short();
+    if (probation_is_ripe()) return "probation";
+    if (pacer_load() >= trigger) return "growth";
+    uint64_t interval = max_size(CLOCK_MIN_NS, last_major_ns * CLOCK_COST_FACTOR);
+    return heap.used >= CLOCK_MIN_BYTES && clock_coarse() >= last_major_end + interval ? "clock"
+                                                                                       : NULL;
+}
+
+size_t pacer_bytes_until_major(void) {
+    size_t bytes = excess(trigger, pacer_load());
+    if (stats.condemned_bytes != 0) bytes = min_size(bytes, 4 * MIB); /* probation may ripen */
+    return max_size(bytes, excess(doubt_retry_bytes(), heap.used));
+}
+
+MajorStyle pacer_major_style(void) {
+    return fits_in_pause(pacer_load()) ? STYLE_TRY_PAUSE : STYLE_CONCURRENT;
+}
+
+void pacer_note_major_start(void) {
+    load_at_start = pacer_load();
+    expected_work = max_size(work_at(load_at_start), MIB);
+    /* The condemned are about to be reclaimed, and until then the heap should grow little. */
+    if (probation_is_ripe())
+        goal = limit = min_size(goal, load_at_start + max_size(headroom / 8, MIN_HEADROOM / 2));
+    goal = max_size(goal, load_at_start + headroom / 16);
+    limit = max_size(limit, goal);
+    last_major_end = clock_coarse(); /* in case it is abandoned */
+}
+
+size_t pacer_step_bytes(void) {
+    return clamp_size(excess(goal, load_at_start) / 64, 32 * KIB, 256 * KIB);
+}
+
+/* The markers get a head start of a fifth of the way, and the last tenth is for precleaning. */
+Urgency pacer_urgency(void) {
+    size_t load = pacer_load();
+    if (load >= limit || major_is_struggling()) return OVER_LIMIT;
+    size_t way = 100 * excess(load, load_at_start) / max_size(excess(goal, load_at_start), 1);
+    size_t done = min_size(100 * major_marked_bytes() / expected_work, 100);
+    return way > 20 + done * 7 / 10 ? BEHIND : ON_PACE;
+}
+
+void pacer_note_collection(const Collection *done) {
+    size_t found = done->swept.newly_condemned + done->swept.reclaimed;
+    if (!done->major) {
+        fruitful |= found >= MIB;
+        return;
+    }
+    fruitful = found >= max_size(excess(done->used_at_verdict, live) / 16, 256 * KIB);
+    backoff = fruitful ? 0 : (unsigned)min_size(backoff + 1, MAX_BACKOFF);
+    live = stats.live_bytes;
+    last_major_ns = done->marking_ns + done->paused_ns;
+    last_major_end = clock_coarse();
+    if (done->marked_bytes >= MIB) ns_per_mib = done->marking_ns / (done->marked_bytes / MIB);
+    size_t grown = excess(done->used_at_verdict, done->used_at_start);
+    runway = done->concurrent ? grown + grown / 2 : live / 4;
+    plan();
+}

@@ -1,0 +1,36 @@
+/* The units that are in no span: first fit by address, which keeps the heap dense at its low end
+ * and leaves whole huge pages idle at the other. Its own lock, taken after a bin's, guards it. */
+#ifndef CGC_HEAP_POOL_H
+#define CGC_HEAP_POOL_H
+
+#include "base/clock.h"
+#include "heap/layout.h"
+
+/* The card table grows with the heap, so that nothing can fail when it is needed. */
+enum { CARD_TABLE_BYTES_PER_MIB = 384 };
+
+bool pool_init(void);
+
+/* The first of `count` units at an address that is a multiple of `alignment`; 0 if there are none.
+ * Their bits in MAP_RESIDENT still tell which may not be zero. */
+size_t pool_take(size_t count, size_t alignment);
+
+/* Takes exactly these units, if they are free. */
+bool pool_take_at(size_t first, size_t count);
+
+void pool_give(size_t first, size_t count);
+
+/* Notes what is free now. What stays so until the next call is idle. */
+void pool_age(void);
+
+/* Gives idle memory back to the system: whole huge pages, and scattered units too if `thorough` or
+ * if they are many. Returns false if the deadline came first. Callers hold the collector's lock. */
+bool pool_purge(bool thorough, Deadline deadline);
+
+/* Bytes that are free and still resident. */
+size_t pool_warm_bytes(void);
+
+void pool_lock_for_fork(void);
+void pool_unlock_after_fork(void);
+
+#endif

@@ -1,0 +1,215 @@
+#include "mark/marker.h"
+
+#include "base/os.h"
+#include "base/sys.h"
+#include "heap/journal.h"
+
+#include <emmintrin.h>
+
+enum {
+    RING_RANGES = 16,          /* prefetched and not yet scanned: enough to cover a miss */
+    INLINE_SCAN_BYTES = 128,   /* up to here a call costs more than wider vectors save */
+    PIECE_BYTES = 4096,        /* of a long range at a time, so that the stack stays shallow */
+    SPLIT_BYTES = 256 * 1024,  /* a longer range is halved, so that it can be shared */
+    CHECK_EVERY_BYTES = 32768, /* of work, between looks at the clock and at other markers */
+    RANGE_OVERHEAD_BYTES = 96, /* what starting on a range counts as */
+};
+
+Marker *marker_new(void) {
+    Marker *marker = os_map_own(sizeof *marker);
+    if (marker != NULL) marker->scanner = scan_best();
+    return marker;
+}
+
+bool marker_join(Marker *marker, Trace *trace, bool alone) {
+    if (!trace_join(trace, alone)) return false;
+    marker->trace = trace;
+    marker->set = trace->set;
+    marker->alone = alone;
+    return true;
+}
+
+static void report_progress(Marker *marker) {
+    if (marker->marked_bytes != 0) marker->trace->marked_bytes += marker->marked_bytes;
+    marker->marked_bytes = 0;
+}
+
+void marker_leave(Marker *marker) {
+    trace_share(marker->trace, marker->stack, marker->depth);
+    marker->depth = 0;
+    report_progress(marker);
+    trace_leave(marker->trace);
+}
+
+/* The oldest entries are the nearest to the roots, and so stand for the most work. */
+static NOINLINE void share_half(Marker *marker) {
+    size_t half = marker->depth / 2;
+    trace_share(marker->trace, marker->stack, half);
+    marker->depth -= half;
+    memmove(marker->stack, marker->stack + half, marker->depth * sizeof(Range));
+}
+
+static ALWAYS_INLINE void push(Marker *marker, uintptr_t begin, uintptr_t end) {
+    if (UNLIKELY(marker->depth == MARK_STACK_RANGES)) share_half(marker);
+    marker->stack[marker->depth++] = (Range){begin, end};
+}
+
+/* A free slot is marked too, since it may be allocated by the time that the word is read again. But
+ * it is not scanned: whatever the program then stores in it dirties its card. */
+static ALWAYS_INLINE void mark_slot(Marker *marker, uintptr_t address) {
+    Block block;
+    if (!heap_find(address, &block)) return;
+    Group *group = block_group(block);
+    Bits *marks = &group->marks[marker->set];
+    uint64_t bit = (uint64_t)1 << (block.index % WORD_BITS);
+    if (LOAD_RELAXED(marks) & bit) return;
+    /* Two markers may both get here, and then both scan the block, which is harmless. */
+    atomic_fetch_or(marks, bit);
+    if (UNLIKELY(marker->journaling)) journal_record(marks, bit);
+    if (UNLIKELY(LOAD_RELAXED(&group->free) & bit)) return;
+    marker->marked_bytes += block.bytes;
+    if (LIKELY(!block.unscanned)) push(marker, block.address, block.address + block.bytes);
+}
+
+/* A tight block has no pad, so the address of a page may be one past the end of one. */
+static NOINLINE void mark_tight_before(Marker *marker, uintptr_t address) {
+    if (heap_contains(address - 1) && unit_load(unit_index(address - 1)).flags & UNIT_TIGHT)
+        mark_slot(marker, address - 1);
+}
+
+static ALWAYS_INLINE void mark(Marker *marker, uintptr_t address) {
+    if (UNLIKELY(address % PAGE_BYTES == 0)) mark_tight_before(marker, address);
+    mark_slot(marker, address);
+}
+
+void marker_mark(Marker *marker, uintptr_t address) { mark(marker, address); }
+
+static Window heap_window(void) { return (Window){heap.base, LOAD_RELAXED(&heap.bytes)}; }
+
+static void scan_piece(Marker *marker, Range piece) {
+    size_t count = marker->scanner(piece, heap_window(), marker->found);
+    for (size_t i = 0; i < count; i++) mark(marker, marker->found[i]);
+}
+
+void marker_scan_roots(Marker *marker, Range range) {
+    for (; range.begin < range.end; range.begin += PIECE_BYTES)
+        scan_piece(marker,
+                   (Range){range.begin, min_size(range.begin + PIECE_BYTES + 7, range.end)});
+}
+
+/* `range` is whole granules, and at most 64 bytes after `at` are looked at. */
+static ALWAYS_INLINE void scan_short(Marker *marker, Range range, __m128i tags) {
+    for (uintptr_t at = range.begin; at < range.end; at += 64) {
+        size_t bytes = min_size(range.end - at, 64);
+        uint64_t hits = 0;
+        for (size_t i = 0; i < bytes; i += GRANULE) {
+            __m128i vector = _mm_load_si128((const void *)(at + i));
+            hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(vector, tags)) << i;
+        }
+        for (; hits != 0; hits &= hits - 1) {
+            uintptr_t word = at + lowest_bit(hits) - TAG_BYTE, address;
+            if (LIKELY(word - range.begin <= range.end - range.begin - sizeof word)) {
+                scan_word(word, (Window){0}, &address);
+                mark(marker, address);
+            }
+        }
+    }
+}
+
+/* Reading an untouched page would map it. Without swap, one that is not resident holds nothing. */
+static bool is_untouched(Range range) {
+    unsigned char resident[SPLIT_BYTES / PAGE_BYTES + 2] = {0};
+    uintptr_t first = align_down(range.begin, PAGE_BYTES);
+    if (SYS(mincore, first, range.end - first, resident) != 0) return false;
+    for (size_t i = 0; i < sizeof resident; i++)
+        if (resident[i] & 1) return false;
+    return !os_swap_in_use();
+}
+
+/* Pages that would fault are read in the pause, as roots. */
+static NOINLINE void scan_around_traps(Marker *marker, Range piece) {
+    for (uintptr_t at = piece.begin, begin = at; at < piece.end;) {
+        bool trap = card_is_trap(at);
+        uintptr_t next = min_size(align_down(at, PAGE_BYTES) + PAGE_BYTES, piece.end);
+        if (trap || next == piece.end) scan_piece(marker, (Range){begin, trap ? at : next});
+        at = next;
+        if (trap) begin = next;
+    }
+}
+
+/* Pieces overlap by a granule, for a pointer that lies across the cut. Gives the bytes scanned. */
+static NOINLINE size_t scan_long(Marker *marker, Range range) {
+    if (range.end - range.begin > SPLIT_BYTES) {
+        do {
+            uintptr_t middle = align_down(range.begin + (range.end - range.begin) / 2, GRANULE);
+            push(marker, middle, range.end);
+            range.end = middle + GRANULE;
+        } while (range.end - range.begin > SPLIT_BYTES);
+    }
+    if (range.end - range.begin > SPLIT_BYTES / 2 && heap.has_vast_blocks && is_untouched(range))
+        return PIECE_BYTES;
+    if (range.end - range.begin > SCAN_MAX_BYTES) {
+        /* The rest is short enough that it is not asked about again. */
+        uintptr_t cut = range.begin + SPLIT_BYTES / 2;
+        if (range.end > cut + GRANULE) push(marker, cut, range.end);
+        push(marker, range.begin + PIECE_BYTES, min_size(range.end, cut + GRANULE));
+        range.end = range.begin + PIECE_BYTES + GRANULE;
+    }
+    if (UNLIKELY(LOAD_RELAXED(&cards_have_traps))) scan_around_traps(marker, range);
+    else scan_piece(marker, range);
+    return range.end - range.begin;
+}
+
+/* Scans for a few microseconds. Ranges wait in a ring while their memory is fetched. */
+static void scan_some(Marker *marker) {
+    Range ring[RING_RANGES];
+    size_t in = 0, out = 0, work = 0;
+    size_t short_bytes = LOAD_RELAXED(&cards_have_traps) ? 0 : INLINE_SCAN_BYTES;
+    __m128i tags = _mm_set1_epi8(window_tag(heap_window()));
+    for (;;) {
+        while (in - out < RING_RANGES && marker->depth != 0 && work < CHECK_EVERY_BYTES) {
+            Range range = marker->stack[--marker->depth];
+            __builtin_prefetch((const void *)range.begin);
+            __builtin_prefetch((const void *)min_size(range.end - 1, range.begin + 64));
+            ring[in++ % RING_RANGES] = range;
+        }
+        if (in == out) return;
+        Range range = ring[out++ % RING_RANGES];
+        work += RANGE_OVERHEAD_BYTES;
+        if (LIKELY(range.end - range.begin <= short_bytes)) scan_short(marker, range, tags);
+        else work += scan_long(marker, range);
+    }
+}
+
+Progress marker_work(Marker *marker, Deadline deadline) {
+    Trace *trace = marker->trace;
+    for (;;) {
+        if (marker->depth == 0) marker->depth = trace_take(trace, marker->stack);
+        if (marker->depth == 0) {
+            report_progress(marker);
+            Progress progress = trace_await(trace, marker->alone, deadline);
+            if (progress != TRACE_WORKING) return progress;
+            continue;
+        }
+        scan_some(marker);
+        if (marker->marked_bytes >= MIB) report_progress(marker);
+        bool held = !marker->alone && LOAD_RELAXED(&trace->holds) != 0;
+        if (held || clock_passed(deadline)) {
+            marker_leave(marker);
+            return held ? TRACE_HELD : TRACE_TIMED_OUT;
+        }
+        if (LOAD_RELAXED(&trace->hungry) != 0 && LOAD_RELAXED(&trace->packets) == NULL &&
+            marker->depth > 1 && !marker->alone)
+            share_half(marker);
+    }
+}
+
+void marker_drain(Marker *marker) {
+    Trace *trace = marker->trace;
+    for (bool more = true; more;) {
+        marker_work(marker, NO_DEADLINE);
+        more = trace->overflowed;
+        if (more) trace_begin_round(trace, &(size_t){0}, NO_DEADLINE);
+        marker_join(marker, trace, true);
+    }
+}

@@ -1,0 +1,12 @@
+/* The roots: every register, what the kernel holds, and all memory outside the heap that the
+ * process may have written. Pages of the heap that the program has made unreadable are roots too,
+ * since only a pause can read them. */
+#ifndef CGC_WORLD_ROOTS_H
+#define CGC_WORLD_ROOTS_H
+
+#include "world/world.h"
+
+/* The visitor may be given a copy of the memory. Its alignment is the original's. */
+Doubt roots_scan(const StoppedWorld *world, RootVisitor visitor);
+
+#endif
