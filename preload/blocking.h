@@ -4,6 +4,7 @@
 #ifndef CGC_PRELOAD_BLOCKING_H
 #define CGC_PRELOAD_BLOCKING_H
 
+#include "base/clock.h"
 #include "next.h"
 #include "world/interrupt.h"
 
@@ -11,16 +12,10 @@
 #include <sys/syscall.h>
 #include <time.h>
 
-static inline uint64_t read_clock_ns(clockid_t clock) {
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + now.tv_nsec;
-}
-
 /* Start times. Socket timeouts are counted in ticks, so the cheaper clock is enough for them. */
 #define NO_START 0
-#define WAIT_START(has_timeout) ((has_timeout) ? read_clock_ns(CLOCK_MONOTONIC) : NO_START)
-#define TRANSFER_START read_clock_ns(CLOCK_MONOTONIC_COARSE)
+#define WAIT_START(has_timeout) ((has_timeout) ? clock_now() : NO_START)
+#define TRANSFER_START clock_coarse()
 
 static ALWAYS_INLINE const BlockingCall *announce(BlockingCall *call) {
     const BlockingCall *outer = announced_call;
@@ -46,8 +41,8 @@ static ALWAYS_INLINE void withdraw(const BlockingCall *const *outer) {
 
 /* sigfillset leaves STOP_SIGNAL out, but a set filled by hand has it. */
 static inline const sigset_t *without_stop_signal(const sigset_t *set, sigset_t *copy) {
-    if (!set || !(set->__val[0] & MASK_BIT(STOP_SIGNAL))) return set;
-    *copy = (sigset_t){{set->__val[0] & ~MASK_BIT(STOP_SIGNAL)}}; /* all that the kernel reads */
+    if (!set || !(set->__val[0] & SIGNAL_BIT(STOP_SIGNAL))) return set;
+    *copy = (sigset_t){{set->__val[0] & ~SIGNAL_BIT(STOP_SIGNAL)}}; /* all that the kernel reads */
     return copy;
 }
 

@@ -3,10 +3,14 @@
 libpreload_la_CFLAGS += -fno-exceptions -fasynchronous-unwind-tables
 libpreload_la_SOURCES += \
 	preload/blocking.h \
+	preload/memory.c \
+	preload/memory.h \
 	preload/next.c \
 	preload/next.h \
 	preload/notifications.c \
 	preload/operators.c \
+	preload/process.c \
+	preload/process.h \
 	preload/signals.c \
 	preload/syscall.c \
 	preload/transfers.c \
@@ -14,6 +18,10 @@ libpreload_la_SOURCES += \
 	preload/waits.c
 
 libcore_la_SOURCES += \
+	src/base/seccomp.c \
+	src/base/seccomp.h \
+	src/collect/confinement.c \
+	src/collect/confinement.h \
 	src/world/kernel.c \
 	src/world/kernel.h \
 	src/world/kernel_descriptors.c \

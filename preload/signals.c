@@ -40,7 +40,7 @@ WRAPPER int signalfd(int fd, const sigset_t *set, int flags) {
 
 static void unblock_stop_signal(const ucontext_t *context) {
     unsigned long *mask = (unsigned long *)context->uc_sigmask.__val;
-    if (*mask & MASK_BIT(STOP_SIGNAL)) *mask &= ~MASK_BIT(STOP_SIGNAL);
+    if (*mask & SIGNAL_BIT(STOP_SIGNAL)) *mask &= ~SIGNAL_BIT(STOP_SIGNAL);
 }
 
 WRAPPER int setcontext(const ucontext_t *context) {

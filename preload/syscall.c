@@ -1,5 +1,7 @@
 /* libc's syscall function, which can stand for any of the calls that the other files wrap. */
 #include "blocking.h"
+#include "memory.h"
+#include "process.h"
 #include "transfers.h"
 
 #include <errno.h>
@@ -117,7 +119,10 @@ WRAPPER long syscall(long number, ...) {
 
     number = (int)number; /* as the kernel takes it */
     keep_stop_signal_deliverable(number, at, &copies);
-    long result = make_call(number, at);
+    long result;
+    if (change_heap_pages(number, at, &result)) return result;
+    if (begin_quiet_call(number, at)) return end_quiet_call(number, at, make_call(number, at));
+    result = make_call(number, at);
     if (result != -1 || (number == SYS_connect && errno == EINPROGRESS))
         note_success(number, at, result);
     return result;

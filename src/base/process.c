@@ -12,6 +12,7 @@
 enum { CLOSE_RANGE_SYSCALL = 436, CLOSE_RANGE_OWN_TABLE = 2 };
 
 static int owner;
+static bool children_forbidden;
 static volatile bool *claimed; /* in the page that is wiped */
 
 void process_claim(void) {
@@ -32,6 +33,8 @@ bool process_is_new_copy(void) { return claimed != NULL && !*claimed; }
 
 bool process_owns_memory(void) { return SYS(getpid) == owner; }
 
+void process_forbid_children(void) { children_forbidden = true; }
+
 bool process_is_filtered(void) {
     long mode = SYS(prctl, PR_GET_SECCOMP);
     return mode != 0 && mode != -EINVAL;
@@ -40,6 +43,7 @@ bool process_is_filtered(void) {
 /* Sharing the descriptor table adds no reference to any file. Letting go of it, where the kernel
  * can, keeps the files from outliving a parent that is killed. */
 long process_clone_hidden(void) {
+    if (children_forbidden) return -EPERM;
     long pid = SYS(clone, CLONE_FILES | CLONE_UNTRACED, 0, 0, 0, 0);
     if (pid == 0 && !process_is_filtered())
         sys_call6(CLOSE_RANGE_SYSCALL, 0, ~0U, CLOSE_RANGE_OWN_TABLE, 0, 0, 0);
@@ -55,6 +59,7 @@ bool process_reap_hidden(int pid, bool block, int *status) {
 }
 
 int process_try_in_child(int (*attempt)(void)) {
+    if (children_forbidden) return -1;
     SignalSet mask = signals_set_mask(ALL_SIGNALS);
     long pid = SYS(clone, CLONE_UNTRACED, 0, 0, 0, 0);
     if (pid == 0) {

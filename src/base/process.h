@@ -19,6 +19,9 @@ bool process_owns_memory(void);
 /* Whether a seccomp filter may be watching this thread's system calls. */
 bool process_is_filtered(void);
 
+/* From now on the two functions below that make a child fail instead. */
+void process_forbid_children(void);
+
 /* Like fork, with no handlers and no exit signal, so that `wait` and SIGCHLD never show the child.
  * It holds none of the program's descriptors open. The caller has all signals blocked. */
 long process_clone_hidden(void);

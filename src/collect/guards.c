@@ -11,7 +11,7 @@
 
 enum { ADVICE_KEEP_ON_FORK = 19, ADVICE_REMOVE_GUARD = 103 };
 
-static bool bypassed, unforked;
+static bool bypassed, unforked, replaced;
 
 bool guards_were_bypassed(void) { return bypassed; }
 bool guards_forbid_snapshots(void) { return unforked; }
@@ -19,6 +19,9 @@ bool guards_forbid_snapshots(void) { return unforked; }
 /* The next pause finds that the pages are no longer sealed. Until then they are only passed by. */
 static void restore(Range pages) {
     size_t bytes = pages.end - pages.begin;
+    if (replaced)
+        SYS(mmap, pages.begin, bytes, PROT_READ | PROT_WRITE,
+            MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_NORESERVE, -1);
     SYS(mprotect, pages.begin, bytes, PROT_READ | PROT_WRITE);
     SYS(madvise, pages.begin, bytes, ADVICE_REMOVE_GUARD);
     SYS(madvise, pages.begin, bytes, MADV_DOFORK);
@@ -52,12 +55,14 @@ long guards_change(Range range, GuardChange change, long (*system_call)(void *),
     long result = system_call(argument);
     /* A call that fails may have changed some of the pages first. */
     flag_spans(pages);
-    if (change == GUARD_SEAL || change == GUARD_HOLLOW) cards_have_traps = true;
-    if (change == GUARD_SEAL) cards_set(CARDS_SEALED, pages);
+    bool seals = change == GUARD_SEAL || change == GUARD_REPLACE;
+    if (seals || change == GUARD_HOLLOW) cards_have_traps = true;
+    if (seals) cards_set(CARDS_SEALED, pages);
     if (change == GUARD_HOLLOW && result >= 0) cards_set(CARDS_HOLLOW, pages);
     if (change == GUARD_FILL && result >= 0) cards_clear(CARDS_HOLLOW, pages);
     if (change == GUARD_FILL) cards_dirty(pages);
-    unforked |= change == GUARD_UNFORKED;
+    unforked |= change == GUARD_UNFORKED || change == GUARD_REPLACE;
+    replaced |= change == GUARD_REPLACE;
     cards_unlock();
     major_release_markers();
     collector_release(hold);

@@ -12,6 +12,7 @@ typedef enum GuardChange {
     GUARD_HOLLOW,   /* MADV_GUARD_INSTALL */
     GUARD_FILL,     /* MADV_GUARD_REMOVE */
     GUARD_UNFORKED, /* MADV_DONTFORK or MADV_WIPEONFORK: a snapshot would lack them */
+    GUARD_REPLACE,  /* mapped over, or put under a protection key: any of the above may hold */
 } GuardChange;
 
 /* Runs `system_call`, which makes the change, while no marker reads the heap, and gives its result:

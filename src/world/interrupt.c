@@ -8,7 +8,9 @@
 #include <sys/wait.h>
 
 extern HIDDEN const char interrupt_entry[], interrupt_attempt_open[], interrupt_attempt_made[],
-    interrupt_attempt_closed[], interrupt_restorer[], interrupt_restorer_restarting[];
+    interrupt_attempt_closed[];
+HIDDEN void interrupt_restorer(void);
+HIDDEN void interrupt_restorer_restarting(void);
 
 /* Called from interrupt_stubs.S. */
 long interrupt_resume(const Interrupted *call);
@@ -98,10 +100,8 @@ void interrupt_note_stop(ucontext_t *context) {
 }
 
 long interrupt_resume(const Interrupted *call) {
-    uint64_t stopped_ns = arrival_ns ? arrival_ns : resume_clock_ns(CLOCK_MONOTONIC);
-    arrival_ns = 0;
-    return is_wait(call->number) ? resume_wait(call, interrupted_call, stopped_ns)
-                                 : resume_transfer(call, interrupted_call, stopped_ns);
+    return is_wait(call->number) ? resume_wait(call, interrupted_call, arrival_ns)
+                                 : resume_transfer(call, interrupted_call, arrival_ns);
 }
 
 static bool is_slow_descriptor(long fd) {
@@ -150,33 +150,26 @@ void interrupt_note_signal(ucontext_t *context, bool restarts) {
     }
 }
 
-typedef struct KernelAction {
-    void (*handler)(int);
-    unsigned long flags;
-    const void *restorer;
-    uint64_t mask;
-} KernelAction;
-
-static KernelAction watched(KernelAction action) {
-    if (action.handler == SIG_DFL || action.handler == SIG_IGN) return action;
+static SignalAction watched(SignalAction action) {
+    if ((uintptr_t)action.handler <= (uintptr_t)SIG_IGN) return action;
     action.restorer =
         action.flags & SA_RESTART ? interrupt_restorer_restarting : interrupt_restorer;
-    action.mask &= ~MASK_BIT(STOP_SIGNAL);
+    action.mask &= ~SIGNAL_BIT(STOP_SIGNAL);
     return action;
 }
 
-static bool same_action(KernelAction a, KernelAction b) {
+static bool same_action(SignalAction a, SignalAction b) {
     return a.handler == b.handler && a.flags == b.flags && a.restorer == b.restorer &&
            a.mask == b.mask;
 }
 
 void interrupt_watch_handler(int number) {
-    KernelAction installed = {0}, displaced = {0};
+    SignalAction installed = {0}, displaced = {0};
     if (number == STOP_SIGNAL) return;
-    if (SYS(rt_sigaction, number, NULL, &installed, sizeof installed.mask) != 0) return;
-    KernelAction wanted = watched(installed);
+    if (!signals_swap_action(number, NULL, &installed)) return;
+    SignalAction wanted = watched(installed);
     while (!same_action(wanted, installed)) {
-        if (SYS(rt_sigaction, number, &wanted, &displaced, sizeof wanted.mask) != 0) return;
+        if (!signals_swap_action(number, &wanted, &displaced)) return;
         if (same_action(displaced, installed)) return;
         /* Another thread changed the action in between: put its choice back. */
         installed = wanted;

@@ -12,15 +12,12 @@
 #ifndef CGC_WORLD_INTERRUPT_H
 #define CGC_WORLD_INTERRUPT_H
 
-#include "base/base.h"
+#include "base/signals.h"
 
 #include <ucontext.h>
 
 /* The signal that stops threads: glibc keeps it for setuid, so no program can block or claim it. */
-enum { STOP_SIGNAL = 33 };
-
-/* A signal's bit in a mask as the kernel takes it. */
-#define MASK_BIT(number) ((uint64_t)1 << ((number)-1))
+enum { STOP_SIGNAL = SIGNAL_SETXID };
 
 /* The first thing that the handler does for any STOP_SIGNAL of ours. */
 void interrupt_note_arrival(void);

@@ -6,13 +6,10 @@
 #ifndef CGC_WORLD_INTERRUPT_RESUME_H
 #define CGC_WORLD_INTERRUPT_RESUME_H
 
-#include "base/sys.h"
+#include "base/clock.h"
 #include "world/interrupt.h"
 
 #include <errno.h>
-#include <time.h>
-
-enum { NS_PER_US = 1000, NS_PER_MS = 1000000, NS_PER_SECOND = 1000000000 };
 
 typedef struct Arguments {
     long at[6];
@@ -53,12 +50,12 @@ bool is_transfer(long number);
 static inline uint64_t add_ns(uint64_t a, uint64_t b) { return a + b < a ? UINT64_MAX : a + b; }
 
 static inline uint64_t join_ns(long seconds, long nanoseconds) {
-    if ((uint64_t)seconds >= UINT64_MAX / NS_PER_SECOND) return UINT64_MAX;
-    return (uint64_t)seconds * NS_PER_SECOND + nanoseconds;
+    if ((uint64_t)seconds >= UINT64_MAX / SECOND) return UINT64_MAX;
+    return (uint64_t)seconds * SECOND + nanoseconds;
 }
 
 static inline struct timespec split_ns(uint64_t ns) {
-    return (struct timespec){.tv_sec = ns / NS_PER_SECOND, .tv_nsec = ns % NS_PER_SECOND};
+    return (struct timespec){.tv_sec = ns / SECOND, .tv_nsec = ns % SECOND};
 }
 
 static inline uint64_t resume_clock_ns(clockid_t clock) {

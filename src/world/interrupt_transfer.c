@@ -84,7 +84,7 @@ static uint64_t socket_timeout_ns(int fd, bool sends) {
     struct timeval time = {0};
     socklen_t size = sizeof time;
     SYS(getsockopt, fd, SOL_SOCKET, sends ? SO_SNDTIMEO : SO_RCVTIMEO, &time, &size);
-    return join_ns(time.tv_sec, time.tv_usec * NS_PER_US);
+    return join_ns(time.tv_sec, time.tv_usec * MICROSECOND);
 }
 
 static struct msghdr *message_of(const Transfer *transfer) {
@@ -270,7 +270,7 @@ static long await_socket(const Transfer *transfer) {
 
 /* For sockets that poll as ready and are not, such as a datagram sender whose receiver is full. */
 static bool nap_was_signalled(const Transfer *transfer) {
-    struct timespec nap = split_ns(NS_PER_MS);
+    struct timespec nap = split_ns(MILLISECOND);
     Arguments arguments = {{0, 0, (long)&nap}};
     return interrupt_attempt(SYS_ppoll, &arguments, transfer->call->mask).events &
            ATTEMPT_SIGNALLED;

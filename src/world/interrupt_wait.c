@@ -72,10 +72,10 @@ static clockid_t clock_of(const Interrupted *call) {
 }
 
 /* A timeval has the layout of a timespec. */
-static long ns_per_fraction(Unit unit) { return unit == UNIT_TIMEVAL ? NS_PER_US : 1; }
+static long ns_per_fraction(Unit unit) { return unit == UNIT_TIMEVAL ? MICROSECOND : 1; }
 
 static uint64_t read_time(Unit unit, long value) {
-    if (unit == UNIT_MILLISECONDS) return (uint64_t)(int)value * NS_PER_MS;
+    if (unit == UNIT_MILLISECONDS) return (uint64_t)(int)value * MILLISECOND;
     const struct timespec *time = (const struct timespec *)value;
     return add_ns(join_ns(time->tv_sec, 0), time->tv_nsec * ns_per_fraction(unit));
 }
@@ -100,7 +100,7 @@ static uint64_t first_deadline(const Interrupted *call, const Wait *wait,
 static uint64_t mask_between_attempts(const Interrupted *call, const Wait *wait) {
     long held = argument(call, wait->mask);
     if (held && call->number == SYS_pselect6) held = *(const long *)held;
-    return call->mask | (held ? *(const uint64_t *)held & ~MASK_BIT(STOP_SIGNAL) : 0);
+    return call->mask | (held ? *(const uint64_t *)held & ~SIGNAL_BIT(STOP_SIGNAL) : 0);
 }
 
 long resume_wait(const Interrupted *call, const BlockingCall *announced, uint64_t stopped_ns) {
@@ -114,7 +114,7 @@ long resume_wait(const Interrupted *call, const BlockingCall *announced, uint64_
     do {
         if (timed) {
             left = time_left(wait->unit, clock_of(call), deadline);
-            long milliseconds = left.tv_sec * 1000 + (left.tv_nsec + NS_PER_MS - 1) / NS_PER_MS;
+            long milliseconds = left.tv_sec * 1000 + (left.tv_nsec + MILLISECOND - 1) / MILLISECOND;
             arguments.at[wait->timeout - 1] = wait->unit == UNIT_MILLISECONDS
                                                   ? (long)min_size(milliseconds, INT32_MAX)
                                                   : (long)&left;

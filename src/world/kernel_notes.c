@@ -3,7 +3,8 @@
  * Most go into a ledger, which is kept for as long as anything of its kind is in flight and emptied
  * by the first pause that finds nothing. A note is made after the system call, while the caller
  * still holds the pointer, so no pause can fall between the two and drop it. */
-#include "world/interrupt.h"
+#include "base/signals.h"
+#include "heap/layout.h"
 #include "world/kernel_scan.h"
 
 #include <errno.h>
@@ -38,7 +39,8 @@ static atomic_int system_v_ids_plus_one[64];
 
 atomic_bool kernel_talks_to_itself;
 
-static bool may_be_pointer(uintptr_t word) { return word >> 40 != 0 && word >> 47 == 0; }
+/* The top 16 bits may hold a tag. */
+static bool may_be_pointer(uintptr_t word) { return heap_contains(word << 16 >> 16); }
 
 static _Atomic uintptr_t *words_of(Ledger *ledger) {
     _Atomic uintptr_t *words = ledger->words;
@@ -102,7 +104,7 @@ void kernel_end_handover(void) { handovers--; }
 
 void kernel_note_signal(int number, const void *value) {
     if (number < 1 || number >= NSIG || !may_be_pointer((uintptr_t)value)) return;
-    noted_signals |= MASK_BIT(number);
+    noted_signals |= SIGNAL_BIT(number);
     ledger_add(&signals, (uintptr_t)value);
 }
 

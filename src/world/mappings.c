@@ -53,6 +53,8 @@ bool mapping_parse(const char *line, Mapping *mapping) {
         while (*at == ' ') at++;
     }
     mapping->backing = classify(mapping, shared, at);
+    if (mapping->backing == BACKING_OTHER)
+        mapping->hides_pointers = kernel_judge_mapping(at).reason;
     return true;
 }
 

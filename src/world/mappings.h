@@ -15,6 +15,7 @@ typedef struct Mapping {
     Range range;
     int protection;
     Backing backing;
+    const char *hides_pointers; /* why the kernel holds some that cannot be read; mostly null */
     /* These two are known only from the detailed list. Otherwise they are what is safe to assume.
      */
     bool has_written_pages, has_swapped_pages;

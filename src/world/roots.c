@@ -107,10 +107,12 @@ Doubt roots_scan(const StoppedWorld *world, RootVisitor visitor) {
     scan_stack_pointers(&scan);
     for (size_t i = 0; i < world->mappings.count && scan.failure == NULL; i++) {
         scan.mapping = &world->mappings.list[i];
+        if (scan.mapping->hides_pointers != NULL)
+            doubt = (Doubt){scan.mapping->hides_pointers, true};
         scan_mapping(&scan);
     }
     visit_seam(&scan, NULL);
     memset(&tail, 0, sizeof tail); /* it is a root itself */
     peek_finish();
-    return (Doubt){scan.failure, false};
+    return doubt.reason != NULL ? doubt : (Doubt){scan.failure, false};
 }

@@ -19,6 +19,8 @@ static const uint64_t LOOK_AFTER = MILLISECOND;       /* then ask /proc what a t
 static const uint64_t PATIENCE = 200 * MILLISECOND;   /* with a thread that sleeps and is silent */
 static const uint64_t RUNNABLE_PATIENCE = 2 * SECOND; /* with one that may lack a processor */
 
+enum { STOPS_BETWEEN_LOOKS_AT_HANDLERS = 64 };
+
 static ThreadSlot *slots;
 static size_t slot_count;
 static unsigned generation;
@@ -54,6 +56,7 @@ static void on_stop_signal(int number, siginfo_t *info, void *context) {
         if (next != NULL) next(number, info, context);
         return;
     }
+    interrupt_note_arrival();
     uint64_t request = (uintptr_t)info->si_value.sival_ptr;
     if (info->si_errno != STOP_REQUEST_MARK) {
         if (other_request != NULL) other_request(info);
@@ -207,6 +210,10 @@ void world_resume(StoppedWorld *world) {
         give_up_on(slot, SLOT_GONE);
         any |= thread_context(slot) != NULL;
     }
+    /* The wrappers see to all other handlers, and looking at each signal is too slow for every
+     * stop. */
+    static unsigned stops;
+    if (any && stops++ % STOPS_BETWEEN_LOOKS_AT_HANDLERS == 0) interrupt_watch_handlers();
     resumed = generation;
     if (any) futex_wake_all(&resumed);
 }
