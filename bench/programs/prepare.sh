@@ -41,8 +41,10 @@ gawk)
     ;;
 sort)
     generate scores $((size * 12000)) >scores.txt
-    # A buffer that the input overflows, so that sort merges; and large enough for two threads.
-    command=(sort --parallel=2 --buffer-size=32M --temporary-directory=. --key=2 scores.txt)
+    # It allocates little but buffers, so make it merge many times. A smaller buffer would leave the
+    # second thread idle.
+    command=(sort --parallel=2 --buffer-size=20M --batch-size=2 --temporary-directory=. --key=2
+        scores.txt)
     ;;
 w3m)
     generate page $((size * 60)) >page.html

@@ -48,6 +48,23 @@ counts_live_and_reclaimed_bytes() {
     expect "$(stats_field stop_reason)" = null
 }
 
+logs_each_collection() {
+    preloaded log=log:probation=never:nursery=4m "$garbage" tree 16 256
+    grep -E '\<collection kind=' log >lines
+    local key kind
+    refute grep -Ev ' kind=(minor|major) cause=[a-z_-]+ ' lines
+    for key in pauses pause_us max_pause_us cards live_bytes reclaimed_bytes; do
+        refute grep -Ev " $key=[0-9]+( |\$)" lines
+    done
+    for kind in minor major; do
+        expect "$(grep -c "kind=$kind" lines)" -eq "$(stats_field "${kind}_collections")"
+    done
+    expect_above_zero major_collections reclaimed_bytes
+    expect "$(($(grep -Po ' reclaimed_bytes=\K\d+' lines | paste -sd+)))" \
+        -eq "$(stats_field reclaimed_bytes)"
+    if have_uffd; then expect_match 'kind=minor .* cards=[1-9]' lines; fi
+}
+
 leaves_a_tidy_program_alone() {
     preloaded "" "$WORKLOADS/churn" batches 20
     expect "$(stats_field minor_collections)" -eq 0
@@ -74,6 +91,7 @@ for tracker in uffd fork none; do
 done
 check "tracker=none runs only stop-the-world majors" stops_the_world_without_a_tracker
 check "the stats count what is live and what was reclaimed" counts_live_and_reclaimed_bytes
+check "the log has a full line for each collection, and agrees with the stats" logs_each_collection
 check "a program that frees what it allocates is never collected" leaves_a_tidy_program_alone
 check "cgc is silent without a log" is_silent_without_a_log
 finish

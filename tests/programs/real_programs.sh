@@ -35,8 +35,8 @@ prints_the_same_while_reclaimed() {
 }
 
 # Enough work for each to allocate many times the 2 MiB between collections.
-declare -A sizes=([python3]=20 [perl]=20 [git]=10 [gcc]=10 [sqlite3]=15 [lua5.4]=10 [jq]=15
-    [gawk]=15 [sort]=60)
+declare -A sizes=([python3]=20 [perl]=20 [git]=10 [gcc]=10 [sqlite3]=15 [lua5.4]=30 [jq]=15
+    [gawk]=15 [sort]=70)
 export HOME=$SCRATCH
 
 for program in python3 perl git gcc sqlite3 lua5.4 jq gawk sort; do
