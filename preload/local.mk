@@ -13,6 +13,7 @@ libpreload_la_SOURCES += \
 	preload/process.h \
 	preload/signals.c \
 	preload/syscall.c \
+	preload/threads.c \
 	preload/transfers.c \
 	preload/transfers.h \
 	preload/waits.c

@@ -18,6 +18,8 @@ libcore_la_SOURCES += \
 	src/base/pagemap.h \
 	src/base/process.c \
 	src/base/process.h \
+	src/base/scrub.c \
+	src/base/scrub.h \
 	src/base/signals.c \
 	src/base/signals.h \
 	src/base/stats.c \

@@ -46,9 +46,7 @@ __attribute__((constructor)) static void start(void) {
     startup_read_options();
     collector_start();
     lifetime_register_fork_handlers();
-    if (!reports_leaks()) return;
-    world_on_other_request(leaks_on_request);
-    leaks_start();
+    if (reports_leaks()) leaks_start();
 }
 
 static void finish(int status, void *unused) {

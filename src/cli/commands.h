@@ -7,6 +7,7 @@
 int command_run(Invocation *invocation);
 int command_leaks(Invocation *invocation);
 int command_audit(Invocation *invocation);
+int command_doctor(Invocation *invocation);
 
 /* Run by the library, never by hand: see leaks/reporter.h. */
 int command_write_report(char **arguments);

@@ -7,6 +7,7 @@
 #include "cli/report/publish.h"
 #include "cli/support.h"
 
+#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -65,6 +66,13 @@ int command_write_report(char **arguments) {
     if (!arguments[0] || !arguments[1] || !arguments[2] ||
         !options_set(&given, "format", arguments[1], NULL))
         die(STATUS_USAGE, "this form of the command is for the library's own use");
+
+    /* The library runs us with every signal blocked. */
+    sigset_t mask;
+    sigemptyset(&mask);
+    sigaddset(&mask, SIGPIPE);
+    sigaddset(&mask, SIGTTOU);
+    sigprocmask(SIG_SETMASK, &mask, NULL);
 
     /* Unbuffered, a report would be mixed with those of the program's other processes. */
     static char buffer[64 * KIB];

@@ -1,5 +1,6 @@
 #include "cli/live.h"
 
+#include "base/signals.h"
 #include "cli/proc_status.h"
 #include "cli/support.h"
 #include "leaks/request.h"
@@ -19,11 +20,9 @@
 #include <time.h>
 #include <unistd.h>
 
-/* A process ignores a request while it is busy with another, so ours is repeated. It connects
- * before it marks, and so the wait does not depend on the size of its heap. */
-enum { REPEAT_MILLISECONDS = 250, ANSWER_SECONDS = 20, MARK_SECONDS = 600 };
-
-#define STOP_SIGNAL_BIT (UINT64_C(1) << (STOP_SIGNAL - 1))
+/* A process ignores a request while it is inside malloc or busy with another, so ours is repeated.
+ * It connects before it marks, and so the wait does not depend on the size of its heap. */
+enum { REPEAT_MILLISECONDS = 50, ANSWER_SECONDS = 20, MARK_SECONDS = 600 };
 
 typedef enum Standing {
     STANDING_UNKNOWN,
@@ -39,7 +38,7 @@ static Standing read_maps(const char *path) {
     char *line = NULL;
     size_t capacity = 0;
     while (standing != STANDING_READY && getline(&line, &capacity, in) > 0) {
-        if (strstr(line, " /memfd:" REQUEST_BADGE " (deleted)\n")) standing = STANDING_READY;
+        if (strstr(line, " /memfd:" REQUEST_BADGE "-")) standing = STANDING_READY;
         else if (strstr(line, "/libcgc.so")) standing = STANDING_NO_STACKS;
         else if (standing == STANDING_UNKNOWN) standing = STANDING_FOREIGN;
     }
@@ -137,7 +136,8 @@ static int accept_snapshot(int listener, pid_t pid) {
     struct ucred peer;
     ProcStatus status;
     if (getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) == 0 &&
-        proc_status_read(peer.pid, &status) && status.parent == pid)
+        proc_status_read(peer.pid, &status) && status.parent == pid &&
+        send(connection, "", 1, MSG_NOSIGNAL) == 1)
         return connection;
     close(connection);
     return -1;
@@ -154,7 +154,7 @@ FILE *live_ask(pid_t pid) {
         if (time(NULL) > deadline)
             die(STATUS_FAILED, "process %d did not answer within %d seconds", pid, ANSWER_SECONDS);
         ProcStatus status = vet(pid);
-        if (status.caught_signals & ~status.pending_signals & STOP_SIGNAL_BIT)
+        if (status.caught_signals & ~status.pending_signals & SIGNAL_BIT(STOP_SIGNAL))
             send_request(pid, ticket);
         if (poll(&(struct pollfd){.fd = listener, .events = POLLIN}, 1, REPEAT_MILLISECONDS) > 0)
             connection = accept_snapshot(listener, pid);

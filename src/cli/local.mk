@@ -45,6 +45,7 @@ bin_PROGRAMS += cgc
 cgc_SOURCES = \
 	src/cli/audit.c \
 	src/cli/commands.h \
+	src/cli/doctor.c \
 	src/cli/executable.c \
 	src/cli/executable.h \
 	src/cli/invocation.c \
@@ -58,7 +59,8 @@ cgc_SOURCES = \
 	src/cli/verdict.c \
 	src/cli/verdict.h
 cgc_CFLAGS = $(report_cflags)
-cgc_LDADD = libreport.la
+# Of the core, only the probes of the trackers are taken.
+cgc_LDADD = libreport.la libcore.la
 
 dist_man_MANS += src/cli/cgc.1
 

@@ -76,6 +76,10 @@ static const struct {
      "Report the leaks of PROGRAM when it exits, or now those of a process that was started\n"
      "by 'cgc leaks' or with --sample. Or show which sites grew between two JSON reports.\n",
      false, true},
+    {"doctor", command_doctor,
+     "Usage: cgc doctor\n"
+     "Say which write tracker this machine and container allow, and how to get a better one.\n",
+     false, false},
 };
 
 int command_run(Invocation *invocation) { launch_exec(invocation, launch_prepare(invocation)); }

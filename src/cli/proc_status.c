@@ -5,17 +5,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Returns whether the line had a field that every kernel has. */
+/* Returns whether the line had one of our fields. */
 static bool read_field(const char *name, char *value, ProcStatus *status) {
-    if (strcmp(name, "Seccomp") == 0) status->seccomp = (unsigned)strtoul(value, NULL, 10);
-
     if (strcmp(name, "State") == 0) status->state = value[strspn(value, " \t")];
     else if (strcmp(name, "Tgid") == 0) status->process = (pid_t)strtol(value, NULL, 10);
     else if (strcmp(name, "PPid") == 0) status->parent = (pid_t)strtol(value, NULL, 10);
     else if (strcmp(name, "SigCgt") == 0) status->caught_signals = strtoull(value, NULL, 16);
     else if (strcmp(name, "ShdPnd") == 0) status->pending_signals = strtoull(value, NULL, 16);
     else if (strcmp(name, "Uid") == 0) {
-        status->real_user = (uid_t)strtoul(value, &value, 10);
+        strtoul(value, &value, 10); /* the real user */
         status->user = (uid_t)strtoul(value, NULL, 10);
     } else return false;
     return true;

@@ -10,9 +10,8 @@
 typedef struct ProcStatus {
     char state;
     pid_t process, parent;
-    uid_t real_user, user;
+    uid_t user;                               /* effective */
     uint64_t caught_signals, pending_signals; /* signal N is bit N - 1 */
-    unsigned seccomp;                         /* 0 if there is no filter */
 } ProcStatus;
 
 /* Both return false if a field is missing. */

@@ -3,6 +3,7 @@
 #include "base/lock.h"
 #include "base/log.h"
 #include "base/os.h"
+#include "base/scrub.h"
 #include "base/stats.h"
 #include "cards/table.h"
 #include "collect/collector.h"
@@ -97,7 +98,7 @@ static void poll_now_and_then(size_t size) {
 static NOINLINE void *allocate_observed(Request request) {
     poll_now_and_then(request.size);
     sampler_count_stress(request.size);
-    uint64_t note = sampler_take_note(request.size);
+    uint64_t note = sampler_take_note(&request);
     if (note != 0 || options.mode == MODE_LEAKS) request.kind += KIND_NOTED;
     void *pointer = allocate(request);
     Block block;
@@ -106,11 +107,19 @@ static NOINLINE void *allocate_observed(Request request) {
     return pointer;
 }
 
+/* How deep the frames of an allocation go, with those of the unwinder, and those of a free. */
+enum { ALLOCATION_STACK_BYTES = 3072, RELEASE_STACK_BYTES = 512 };
+
+static bool finds_leaks(void) {
+    return UNLIKELY(LOAD_RELAXED(&observing)) && options.mode == MODE_LEAKS;
+}
+
 void *allocator_allocate(Request request) {
     if (UNLIKELY(!allocator_init())) {
         errno = ENOMEM;
         return NULL;
     }
+    if (finds_leaks()) return scrub_stack(allocate_observed(request), ALLOCATION_STACK_BYTES);
     if (UNLIKELY(LOAD_RELAXED(&observing))) return allocate_observed(request);
     collector_poll();
     return allocate(request);
@@ -157,9 +166,14 @@ static ALWAYS_INLINE void release(Block block, void *moved_to) {
     collector_poll();
 }
 
-void allocator_free(void *pointer) {
+static NOINLINE void free_held(void *pointer) {
     Block block;
     if (LIKELY(find_held(pointer, "free", &block))) release(block, NULL);
+}
+
+void allocator_free(void *pointer) {
+    free_held(pointer);
+    if (finds_leaks()) scrub_stack(NULL, RELEASE_STACK_BYTES);
 }
 
 /* Its contents may still be there, and nothing better can be done for the program. */
@@ -169,14 +183,22 @@ static void *copy_reclaimed(void *pointer, size_t size) {
     return moved != NULL ? memmove(moved, pointer, min_size(size, readable)) : NULL;
 }
 
+/* The block is now this call's, and what was cut from it holds nothing. */
+static NOINLINE void note_again(uintptr_t address, size_t size) {
+    Block block;
+    if (!heap_find(address, &block) || block_note(block) == NULL) return;
+    *block_note(block) = sampler_take_note(&(Request){.size = size, .is_resize = true});
+    memset((char *)address + size, 0, block.bytes - size);
+}
+
 static bool resize_in_place(Block block, size_t size) {
-    if (UNLIKELY(LOAD_RELAXED(&observing)) && options.mode == MODE_LEAKS) return false;
     if (!heap_resize(block, size, !LOAD_RELAXED(&ignoring_free))) return false;
+    if (finds_leaks()) note_again(block.address, size);
     if (UNLIKELY(options.verify)) verify_note_birth(block.address);
     return true;
 }
 
-void *allocator_reallocate(void *pointer, size_t size) {
+static NOINLINE void *reallocate(void *pointer, size_t size) {
     Block block;
     if (UNLIKELY(!find_held(pointer, "realloc", &block))) return copy_reclaimed(pointer, size);
     if (UNLIKELY(thread_cache->bins[block.span->bin].freed == pointer))
@@ -188,10 +210,15 @@ void *allocator_reallocate(void *pointer, size_t size) {
     }
     Kind kind = bin_kind(block.span->bin);
     if (kind == KIND_TIGHT) kind = KIND_MALLOC;
-    void *moved = allocator_allocate((Request){size, 0, kind, kind >= KIND_MANAGED});
+    void *moved = allocator_allocate((Request){size, 0, kind, kind >= KIND_MANAGED, true});
     if (moved == NULL) return NULL;
     memcpy(moved, pointer, min_size(size, block_usable_bytes(block)));
     MATERIALIZE(pointer);
     release(block, moved);
     return moved;
+}
+
+void *allocator_reallocate(void *pointer, size_t size) {
+    if (finds_leaks()) return scrub_stack(reallocate(pointer, size), ALLOCATION_STACK_BYTES);
+    return reallocate(pointer, size);
 }

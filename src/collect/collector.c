@@ -125,6 +125,10 @@ bool collector_run(void (*body)(void *), void *argument) {
     return allocator_init() && run_until(NO_DEADLINE, body, argument);
 }
 
+bool collector_try_run(void (*body)(void *), void *argument) {
+    return heap.bytes != 0 && run_until(0, body, argument);
+}
+
 static void take_turn(void *unused) {
     (void)unused;
     bool due = heap.used >= polling.used || clock_coarse() >= polling.time;
@@ -216,9 +220,7 @@ bool collector_enable(void) {
 
 typedef struct Call {
     void (*change)(void *);
-    void (*inspect)(const StoppedWorld *, void *);
     void *argument;
-    const char *failure;
 } Call;
 
 static void reconfigure(void *argument) {
@@ -236,27 +238,22 @@ bool collector_reconfigure(void (*change)(void *), void *argument) {
     return collector_run(reconfigure, &(Call){.change = change, .argument = argument});
 }
 
-static void inspect_in_pause(void *argument) {
-    Call *call = argument;
+const char *collector_inspect(void (*inspect)(const StoppedWorld *, void *), void *argument) {
     StoppedWorld world;
     collection_sweep(NO_DEADLINE);
-    call->failure = world_stop(&world, collector_stack_pointer).reason;
-    if (call->failure != NULL) return;
+    const char *failure = world_stop(&world, collector_stack_pointer).reason;
+    if (failure != NULL) return failure;
     guards_refresh(&world);
-    call->inspect(&world, call->argument);
+    inspect(&world, argument);
     world_resume(&world);
-}
-
-const char *collector_inspect(void (*inspect)(const StoppedWorld *, void *), void *argument) {
-    Call call = {NULL, inspect, argument, "the collector cannot run here"};
-    collector_run(inspect_in_pause, &call);
-    return call.failure;
+    return NULL;
 }
 
 void collector_suspend(void) {
     if (!process_is_new_copy() && !process_owns_memory()) return;
     CollectorHold hold = collector_hold();
     major_dismiss_helpers();
+    if (collector_hooks.dismiss != NULL) collector_hooks.dismiss();
     signals_set_mask(hold.mask);
 }
 

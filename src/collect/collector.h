@@ -35,6 +35,9 @@ static inline void collector_request_poll(void) { polling.used = 0; }
  * memory, from within the collector, or with no memory for its stack. */
 bool collector_run(void (*body)(void *), void *argument);
 
+/* The same for a signal handler, which must not wait: also false if the collector is busy. */
+bool collector_try_run(void (*body)(void *), void *argument);
+
 /* These return when the collection is done; false if there was none. */
 bool collector_collect(const char *cause);
 bool collector_collect_minor(const char *cause);
@@ -57,7 +60,8 @@ void collector_settle_snapshot(void);
 /* Calls `change` under the lock, and then goes by `options` as they now are. */
 bool collector_reconfigure(void (*change)(void *), void *argument);
 
-/* Calls `inspect` in a pause. Gives NULL, or why the world could not be stopped. */
+/* From such a body: calls `inspect` in a pause. Gives NULL, or why the world could not be stopped.
+ */
 const char *collector_inspect(void (*inspect)(const StoppedWorld *, void *), void *argument);
 
 /* Between these there is no pause, marker thread or snapshot. They nest, signals stay as they are,

@@ -25,6 +25,9 @@ typedef struct CollectorHooks {
     /* After a collection, on the thread that ran it, once it has let go of the collector. That may
      * be inside malloc. */
     void (*_Atomic after_collection)(void);
+
+    /* From collector_suspend, under the lock: ends the threads and children of other modules. */
+    void (*_Atomic dismiss)(void);
 } CollectorHooks;
 
 extern HIDDEN CollectorHooks collector_hooks;

@@ -50,10 +50,11 @@ static bool is_sampled(size_t size) {
     return true;
 }
 
-uint64_t sampler_take_note(size_t size) {
-    if (mine.noting || startup_hooks.note_allocation == NULL || !is_sampled(size)) return 0;
+uint64_t sampler_take_note(const Request *request) {
+    if (mine.noting || startup_hooks.note_allocation == NULL || !is_sampled(request->size))
+        return 0;
     mine.noting = true;
-    uint64_t note = startup_hooks.note_allocation(size);
+    uint64_t note = startup_hooks.note_allocation(request);
     mine.noting = false;
     return note;
 }

@@ -2,12 +2,12 @@
 #ifndef CGC_COLLECT_SAMPLER_H
 #define CGC_COLLECT_SAMPLER_H
 
-#include "base/base.h"
+#include "heap/heap.h"
 
 /* Collects if `stress` bytes have been allocated since it last did. */
 void sampler_count_stress(size_t size);
 
-/* The note for a block of this size: always in leaks mode, now and then with `sample`; else 0. */
-uint64_t sampler_take_note(size_t size);
+/* The note for a block: always in leaks mode, now and then with `sample`; else 0. */
+uint64_t sampler_take_note(const Request *request);
 
 #endif

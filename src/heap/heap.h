@@ -11,7 +11,8 @@ typedef struct Request {
     size_t size;
     size_t alignment; /* a power of two; 0 for that of malloc */
     Kind kind;
-    bool zeroed; /* all that is usable, not only `size` */
+    bool zeroed;    /* all that is usable, not only `size` */
+    bool is_resize; /* for realloc: only leak reports care */
 } Request;
 
 /* NULL if there is no memory. */

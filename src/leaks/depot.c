@@ -1,12 +1,16 @@
 #include "leaks/depot.h"
 
+#include "base/os.h"
 #include "leaks/modules.h"
-#include "leaks/own_memory.h"
 
 #include <string.h>
 
 /* An id counts units. The store is mapped a chunk at a time, up to 1 GiB: three million stacks. */
-enum { UNIT_BYTES = 64, CHUNK_UNITS = 1 << 14, CHUNK_COUNT = (1 << SITE_ID_BITS) / CHUNK_UNITS };
+enum {
+    SITE_UNIT_BYTES = 64,
+    CHUNK_UNITS = 1 << 14,
+    CHUNK_COUNT = (1 << SITE_ID_BITS) / CHUNK_UNITS
+};
 /* Compilers and interpreters reach a few hundred thousand stacks. */
 enum { BUCKET_COUNT = 1 << 17 };
 
@@ -19,20 +23,21 @@ typedef struct Depot {
 static Depot *depot;
 
 Site *depot_site(SiteId id) {
-    return (Site *)(depot->chunks[id / CHUNK_UNITS] + (size_t)(id % CHUNK_UNITS) * UNIT_BYTES);
+    return (Site *)(depot->chunks[id / CHUNK_UNITS] + (size_t)(id % CHUNK_UNITS) * SITE_UNIT_BYTES);
 }
 
+/* If two threads map the same chunk, the one that is dropped has never been touched. */
 static bool map_chunk(size_t index) {
-    if (depot->chunks[index]) return true;
-    char *none = NULL, *chunk = map_table(CHUNK_UNITS * UNIT_BYTES);
-    if (chunk && !atomic_compare_exchange_strong(&depot->chunks[index], &none, chunk))
-        unmap_table(chunk, CHUNK_UNITS * UNIT_BYTES);
+    if (!depot->chunks[index])
+        atomic_compare_exchange_strong(&depot->chunks[index], &(char *){NULL},
+                                       os_map_own(CHUNK_UNITS * SITE_UNIT_BYTES));
     return depot->chunks[index];
 }
 
 /* Returns 0 if there is no room. */
 static SiteId reserve_site(size_t depth) {
-    size_t units = align_up(sizeof(Site) + depth * sizeof(uintptr_t), UNIT_BYTES) / UNIT_BYTES;
+    size_t units =
+        align_up(sizeof(Site) + depth * sizeof(uintptr_t), SITE_UNIT_BYTES) / SITE_UNIT_BYTES;
     size_t first;
     do first = atomic_fetch_add(&depot->units_taken, units);
     while (first % CHUNK_UNITS + units > CHUNK_UNITS);
@@ -40,7 +45,7 @@ static SiteId reserve_site(size_t depth) {
 }
 
 bool depot_start(void) {
-    depot = map_table(sizeof *depot);
+    depot = os_map_own(sizeof *depot);
     if (!depot) return false;
     depot->units_taken = SITE_UNKNOWN;
     return reserve_site(0) == SITE_UNKNOWN;

@@ -14,8 +14,8 @@ enum { SITE_UNKNOWN = 1 };
 typedef struct Site {
     SiteId next; /* in its bucket */
     uint32_t hash, depth;
-    _Atomic uint32_t module_count; /* as in SiteRecord */
-    _Atomic uint64_t reclaimed_bytes, reclaimed_blocks;
+    _Atomic uint32_t module_count;                      /* as in SiteRecord */
+    _Atomic uint64_t reclaimed_bytes, reclaimed_blocks; /* as estimate_of counts them */
     /* Written only in a snapshot. */
     Tally reachable;
     uint32_t record_number;

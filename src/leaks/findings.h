@@ -14,6 +14,7 @@ enum { STACK_FRAMES_MAX = 32, BUILD_ID_BYTES_MAX = 32, RECORD_BYTES_MAX = 1 << 2
 typedef enum RecordKind {
     RECORD_VERSION = 1,       /* FINDINGS_VERSION */
     RECORD_FAILURE,           /* text: why there are no findings */
+    RECORD_DOUBT,             /* text: why some roots may have been missed */
     RECORD_PROGRAM,           /* text: the executable */
     RECORD_SUPPRESSIONS_PATH, /* text */
     RECORD_SUPPRESSIONS_TEXT, /* text, from __lsan_default_suppressions */
@@ -38,6 +39,9 @@ typedef struct ModuleRecord {
     uint8_t build_id[BUILD_ID_BYTES_MAX];
 } ModuleRecord;
 
+/* The first frame of a stack stands for all of the library's, and is one of these functions. */
+typedef enum Entry { ENTRY_MALLOC, ENTRY_CALLOC, ENTRY_REALLOC, ENTRY_MEMALIGN, ENTRY_COUNT } Entry;
+
 typedef struct SiteRecord {
     /* A frame lies in the last of the first `module_count` modules that holds its address. */
     uint64_t module_count;
@@ -53,7 +57,8 @@ typedef struct BlockRecord {
 
 typedef struct ProcessRecord {
     uint64_t pid;
-    uint64_t sample_bytes; /* 0 if every block has a stack */
+    uint64_t entries[ENTRY_COUNT]; /* the address that stands for each */
+    uint64_t sample_bytes;         /* 0 if every block has a stack */
     uint64_t resident_bytes, heap_resident_bytes, reachable_resident_bytes;
     uint64_t garbage_resident_bytes; /* of unreachable blocks that have no record */
 } ProcessRecord;

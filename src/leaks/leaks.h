@@ -3,24 +3,22 @@
 #ifndef CGC_LEAKS_LEAKS_H
 #define CGC_LEAKS_LEAKS_H
 
-#include "base/base.h"
+#include "heap/heap.h"
 
-#include <signal.h>
-
-/* From the library's constructor, with mode=leaks or `sample`. */
+/* With mode=leaks or `sample`, outside malloc. Only the first call does anything. */
 void leaks_start(void);
 
 /* As late as can be at exit. Does not return if leaks set the exit status. */
 void leaks_finish(void);
 
+/* Makes the last check, unless it has been made. Returns whether leaks set the exit status. */
+bool leaks_final_check(void);
+
 /* Outside all allocator locks, and never from within itself. Never returns 0. Keeps errno. */
-uint64_t leaks_note_allocation(size_t size);
+uint64_t leaks_note_allocation(const Request *request);
 
 /* From the sweep, on any thread and under any lock. */
 void leaks_note_reclaimed(uint64_t note, size_t block_bytes);
-
-/* From the stop signal's handler, for a signal that is neither a stop nor glibc's. */
-void leaks_on_request(const siginfo_t *info);
 
 /* Writes a report as the options say. Returns the number of leaked blocks, or -1. */
 int leaks_report_now(void);

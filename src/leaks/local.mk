@@ -1,18 +1,33 @@
 libcore_la_SOURCES += \
+	src/leaks/check.c \
+	src/leaks/check.h \
 	src/leaks/depot.c \
 	src/leaks/depot.h \
+	src/leaks/destination.c \
+	src/leaks/destination.h \
+	src/leaks/estimate.h \
 	src/leaks/findings.h \
 	src/leaks/leaks.c \
 	src/leaks/leaks.h \
+	src/leaks/listener.c \
+	src/leaks/listener.h \
+	src/leaks/live_stacks.c \
+	src/leaks/live_stacks.h \
 	src/leaks/loader.c \
 	src/leaks/loader.h \
+	src/leaks/lsan.c \
+	src/leaks/lsan.h \
 	src/leaks/modules.c \
 	src/leaks/modules.h \
 	src/leaks/note.h \
-	src/leaks/own_memory.h \
+	src/leaks/reporter.c \
 	src/leaks/reporter.h \
 	src/leaks/request.h \
+	src/leaks/root_list.c \
+	src/leaks/root_list.h \
 	src/leaks/stacks.c \
 	src/leaks/stacks.h \
+	src/leaks/survey.c \
+	src/leaks/survey.h \
 	src/leaks/unwinder.c \
 	src/leaks/unwinder.h

@@ -1,7 +1,7 @@
 #include "leaks/modules.h"
 
+#include "base/os.h"
 #include "base/sys.h"
-#include "leaks/own_memory.h"
 
 #include <limits.h>
 #include <link.h>
@@ -107,7 +107,7 @@ static int add_if_new(struct dl_phdr_info *info, size_t size, void *started) {
 void modules_refresh(void) { dl_iterate_phdr(add_if_new, &(bool){false}); }
 
 bool modules_start(void) {
-    table = map_table(sizeof *table);
+    table = os_map_own(sizeof *table);
     if (table) modules_refresh();
     return table;
 }

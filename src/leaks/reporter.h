@@ -12,4 +12,14 @@
 
 #define REPORTER_COMMAND "--write-report"
 
+typedef struct Reporter {
+    int socket, pid;
+} Reporter;
+
+/* In a snapshot, whose stderr is the one to report to. Returns false if it cannot be run. */
+bool reporter_start(Reporter *reporter, int checked_pid, const char *path);
+
+/* Once the findings are sent. Returns the number of leaked blocks, or -1. */
+int64_t reporter_finish(const Reporter *reporter);
+
 #endif

@@ -11,7 +11,7 @@
 #include <time.h>
 
 /* More than the library ever has between malloc and the unwinder. */
-enum { OWN_FRAMES_MAX = 6 };
+enum { OWN_FRAMES_MAX = 8 };
 
 typedef enum State { STATE_COLD, STATE_LOADING, STATE_READY, STATE_NO_MEMORY } State;
 static _Atomic State state;
@@ -96,19 +96,32 @@ static bool holds(Range range, uintptr_t address) {
     return address >= range.begin && address < range.end;
 }
 
-SiteId stacks_record(void) {
+/* Aliases that no program takes the address of, or replaces. */
+void *__libc_malloc(size_t size);
+void *__libc_calloc(size_t count, size_t size);
+void *__libc_realloc(void *block, size_t size);
+void *__libc_memalign(size_t alignment, size_t size);
+
+uintptr_t stacks_entry_frame(Entry entry) {
+    const void *const functions[ENTRY_COUNT] = {__libc_malloc, __libc_calloc, __libc_realloc,
+                                                __libc_memalign};
+    return (uintptr_t)functions[entry] + 1;
+}
+
+SiteId stacks_record(Entry entry) {
     /* The constructors of the program's libraries run before ours. */
     if (UNLIKELY(state == STATE_COLD) && loader_is_idle()) load();
     _Atomic unsigned *inside = LIKELY(state == STATE_READY) ? enter_gate() : NULL;
     if (!inside) return SITE_UNKNOWN;
 
     uintptr_t frames[OWN_FRAMES_MAX + STACK_FRAMES_MAX];
-    size_t depth = unwinder_capture(frames, COUNT(frames)), first = 0;
+    size_t depth = unwinder_capture(frames, COUNT(frames)), first = 1;
     while (first < depth && holds(own_code, frames[first])) first++;
 
     /* dlopen allocates once it has mapped a library, so with every block noted, none is missed. */
     if (options.mode != MODE_LEAKS || (first < depth && holds(loader_code, frames[first])))
         modules_refresh();
+    frames[--first] = stacks_entry_frame(entry);
     SiteId site = depot_intern(frames + first, min_size(depth - first, STACK_FRAMES_MAX));
     --*inside;
     return site;

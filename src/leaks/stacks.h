@@ -11,6 +11,9 @@ const char *stacks_start(void);
 bool stacks_have_depot(void);
 
 /* The site of the allocation that this thread is making. */
-SiteId stacks_record(void);
+SiteId stacks_record(Entry entry);
+
+/* The frame that stands for an entry, as a return address. */
+uintptr_t stacks_entry_frame(Entry entry);
 
 #endif

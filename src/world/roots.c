@@ -102,7 +102,11 @@ static void scan_stack_pointers(const Scan *scan) {
 
 Doubt roots_scan(const StoppedWorld *world, RootVisitor visitor) {
     Doubt doubt = kernel_scan_roots(world, visitor);
-    if (doubt.reason != NULL) return doubt;
+    return doubt.reason != NULL ? doubt : roots_scan_memory(world, visitor);
+}
+
+Doubt roots_scan_memory(const StoppedWorld *world, RootVisitor visitor) {
+    Doubt doubt = {NULL, false};
     Scan scan = {world, visitor, NULL, NULL};
     scan_stack_pointers(&scan);
     for (size_t i = 0; i < world->mappings.count && scan.failure == NULL; i++) {

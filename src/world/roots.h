@@ -9,4 +9,7 @@
 /* The visitor may be given a copy of the memory. Its alignment is the original's. */
 Doubt roots_scan(const StoppedWorld *world, RootVisitor visitor);
 
+/* The same without what the kernel holds. A lasting doubt still means that all memory was read. */
+Doubt roots_scan_memory(const StoppedWorld *world, RootVisitor visitor);
+
 #endif

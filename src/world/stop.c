@@ -29,7 +29,7 @@ static int own_tid;
 static const char *failure;
 
 static SignalHandler *_Atomic chained;
-static void (*_Atomic other_request)(const siginfo_t *info);
+static OtherRequest *_Atomic other_request;
 
 static uintptr_t asked(unsigned stop) { return (uintptr_t)stop << 2 | SLOT_ASKED; }
 
@@ -51,7 +51,7 @@ static void stand_still(uint64_t request, ucontext_t *context) {
 }
 
 static void on_stop_signal(int number, siginfo_t *info, void *context) {
-    if (info->si_code != SI_QUEUE) {
+    if (info->si_code != SI_QUEUE && info->si_code != SI_TIMER) {
         SignalHandler *next = chained;
         if (next != NULL) next(number, info, context);
         return;
@@ -59,13 +59,13 @@ static void on_stop_signal(int number, siginfo_t *info, void *context) {
     interrupt_note_arrival();
     uint64_t request = (uintptr_t)info->si_value.sival_ptr;
     if (info->si_errno != STOP_REQUEST_MARK) {
-        if (other_request != NULL) other_request(info);
+        if (other_request != NULL) other_request(info, context);
     } else if (critical.depth != 0) critical.deferred_request = request;
     else stand_still(request, context);
     interrupt_note_stop(context);
 }
 
-void world_on_other_request(void (*handler)(const siginfo_t *info)) { other_request = handler; }
+void world_on_other_request(OtherRequest *handler) { other_request = handler; }
 
 bool world_install_handler(void) {
     SignalAction now = {0};

@@ -33,8 +33,9 @@ void world_resume(StoppedWorld *world);
 /* Puts our handler in front of whichever has the stop signal now. Each stop does so too. */
 bool world_install_handler(void);
 
-/* Who is told of a queued stop signal that is no request to stop. */
-void world_on_other_request(void (*handler)(const siginfo_t *info));
+/* Who is told of a stop signal that is no request to stop: a queued one, or a timer's. */
+typedef void OtherRequest(const siginfo_t *info, const ucontext_t *context);
+void world_on_other_request(OtherRequest *handler);
 
 void world_after_fork(void);
 

@@ -80,6 +80,7 @@ static bool index_edges(Findings *findings) {
 static bool take(const Record *record, Findings *findings) {
     switch (record->head.kind) {
     case RECORD_FAILURE: return take_text(record, &findings->failure);
+    case RECORD_DOUBT: return take_text(record, &findings->doubt);
     case RECORD_PROGRAM: return take_text(record, &findings->program);
     case RECORD_SUPPRESSIONS_PATH: return take_text(record, &findings->suppressions_path);
     case RECORD_SUPPRESSIONS_TEXT: return take_text(record, &findings->suppressions_text);
@@ -129,6 +130,7 @@ void findings_free(Findings *findings) {
     free(findings->blocks);
     free(findings->edges);
     free(findings->failure);
+    free(findings->doubt);
     free(findings->program);
     free(findings->suppressions_path);
     free(findings->suppressions_text);

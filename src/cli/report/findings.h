@@ -25,7 +25,7 @@ typedef struct FoundBlock {
 
 typedef struct Findings {
     ProcessRecord process;
-    char *failure, *program, *suppressions_path, *suppressions_text; /* each may be NULL */
+    char *failure, *doubt, *program, *suppressions_path, *suppressions_text; /* each may be NULL */
     FoundModule *modules;
     FoundSite *sites;
     FoundBlock *blocks;

@@ -18,6 +18,7 @@ static const Stack *stack_of(Report *report, size_t site) {
 static bool is_suppressed(const Stack *stack, const Suppressions *suppressions) {
     for (size_t i = 0; i < stack->depth; i++) {
         const Frame *frame = &stack->frames[i];
+        if (frame->is_allocator) continue;
         if (suppressions_match(suppressions, frame->function) ||
             suppressions_match(suppressions, frame->file) ||
             suppressions_match(suppressions, frame->module))

@@ -51,8 +51,7 @@ static Dwarf_Word number_of(Dwarf_Die *die, unsigned name) {
 }
 
 /* A mangled name says the most. After it comes the name in the source, since a symbol may be an
- * alias or have a suffix such as `.part.0`. glibc's own aliases, such as `__strdup` and
- * `_IO_new_fopen`, are what LeakSanitizer shows too. */
+ * alias or have a suffix such as `.part.0`. */
 static char *function_name(Dwarf_Die *function, const char *symbol) {
     const char *linkage = text_of(function, DW_AT_linkage_name);
     if (!linkage) linkage = text_of(function, DW_AT_MIPS_linkage_name);
@@ -167,6 +166,13 @@ static int compare_calls(const void *left, const void *right) {
                                     : COMPARE(a->module, b->module);
 }
 
+static const char *entry_name(const Findings *findings, uint64_t address) {
+    static const char *const names[ENTRY_COUNT] = {"malloc", "calloc", "realloc", "memalign"};
+    for (Entry entry = 0; entry < ENTRY_COUNT; entry++)
+        if (findings->process.entries[entry] == address + 1) return names[entry];
+    return NULL;
+}
+
 static const Stack *look_up(Symbols *symbols, size_t index, uint64_t address) {
     Call wanted = {.module = index, .address = address};
     Call **known = tfind(&wanted, &symbols->calls, compare_calls);
@@ -180,7 +186,9 @@ static const Stack *look_up(Symbols *symbols, size_t index, uint64_t address) {
                    .build_id = file->build_id[0] ? file->build_id : NULL};
     Call *call = allocate_zeroed(1, sizeof *call);
     *call = wanted;
-    if (file->module) describe(file->module, frame, &call->stack);
+    frame.function = demangle(entry_name(symbols->findings, address));
+    frame.is_allocator = frame.function;
+    if (file->module && !frame.is_allocator) describe(file->module, frame, &call->stack);
     else APPEND(call->stack.frames, call->stack.depth, frame);
     checked(tsearch(call, &symbols->calls, compare_calls));
     return &call->stack;

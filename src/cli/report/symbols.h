@@ -11,7 +11,8 @@ typedef struct Frame {
     uint64_t address, offset; /* of the call: in the process, and as the module's file counts */
     const char *module, *build_id, *function, *file;
     unsigned line;
-    bool inlined; /* into the next frame */
+    bool inlined;      /* into the next frame */
+    bool is_allocator; /* stands for cgc's own frames */
 } Frame;
 
 typedef struct Stack {

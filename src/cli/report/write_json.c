@@ -96,6 +96,7 @@ void report_write_json(const Report *report, FILE *out) {
     write_member("time", json_integer(time(NULL)), out);
     write_member("estimated", json_boolean(findings->process.sample_bytes), out);
     write_member("sample_bytes", count_json(findings->process.sample_bytes), out);
+    write_member("doubt", name_json(findings->doubt), out);
     write_member("totals", totals_json(report), out);
     write_member("resident", resident_json(&report->resident), out);
     write_member("reachable_complete", json_boolean(report->reachable_complete), out);

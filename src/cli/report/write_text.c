@@ -42,6 +42,11 @@ static void write_heading(const Report *report, FILE *out) {
                 "WARNING: cgc: memory leaks are being reclaimed; sizes are estimated from a sample "
                 "every %s\n",
                 size_text(process->sample_bytes).text);
+    if (report->leak_count && report->findings->doubt) {
+        fputs("Some of these blocks may still be in use: ", out);
+        print_name(out, report->findings->doubt, "");
+        fputs(".\n", out);
+    }
     fputc('\n', out);
 }
 
