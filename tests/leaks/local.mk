@@ -12,4 +12,12 @@ endif
 
 leak_tests = tests/leaks/parsers.sh
 TESTS += $(leak_tests)
-EXTRA_DIST += $(leak_tests) tests/leaks/fuzz.c
+EXTRA_DIST += $(leak_tests) \
+	tests/leaks/cases.c \
+	tests/leaks/common.sh \
+	tests/leaks/fuzz.c \
+	tests/leaks/generate.py \
+	tests/leaks/interface.c \
+	tests/leaks/known.c \
+	tests/leaks/names.cc \
+	tests/leaks/plugin.c

@@ -41,12 +41,12 @@ seed_saved_report() {
 seed_findings() {
     perl -e 'sub record { print pack("LL", $_[0], length $_[1]), $_[1] }
         record(1, "cleaks\x01\0");
-        record(6, pack("Q4 a32 a*", 16, 64, 16, 2, "id", "module"));
-        record(7, pack("Q*", 1, 8, 1, 8, 1, 20, 99));
-        record(8, pack("Q*", 16, 8, 8, 0));
-        record(9, pack("Q", 32));
-        record(8, pack("Q*", 32, 8, 8, 0));
-        record(10, pack("Q*", 1, 0, 99, 50, 8, 0))'
+        record(7, pack("Q4 a32 a*", 16, 64, 16, 2, "id", "module"));
+        record(8, pack("Q*", 1, 8, 1, 8, 1, 20, 99));
+        record(9, pack("Q*", 16, 8, 8, 0));
+        record(10, pack("Q", 32));
+        record(9, pack("Q*", 32, 8, 8, 0));
+        record(11, pack("Q*", 1, 20, 0, 0, 0, 0, 99, 50, 8, 0))'
 }
 
 survives_fuzzing() {
