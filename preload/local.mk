@@ -3,6 +3,7 @@
 libpreload_la_CFLAGS += -fno-exceptions -fasynchronous-unwind-tables
 libpreload_la_SOURCES += \
 	preload/blocking.h \
+	preload/contexts.c \
 	preload/memory.c \
 	preload/memory.h \
 	preload/next.c \

@@ -88,7 +88,8 @@ static long missing_function(void) {
     return -1;
 }
 
-void *next_function(const char *name) {
+/* Assembly calls it too. */
+__attribute__((used)) void *next_function(const char *name) {
     void *function = find_function_beside(name, name);
     return function ? function : (void *)missing_function;
 }

@@ -37,37 +37,3 @@ WRAPPER int signalfd(int fd, const sigset_t *set, int flags) {
     sigset_t copy;
     return NEXT(signalfd)(fd, without_stop_signal(set, &copy), flags);
 }
-
-static void unblock_stop_signal(const ucontext_t *context) {
-    unsigned long *mask = (unsigned long *)context->uc_sigmask.__val;
-    if (*mask & SIGNAL_BIT(STOP_SIGNAL)) *mask &= ~SIGNAL_BIT(STOP_SIGNAL);
-}
-
-WRAPPER int setcontext(const ucontext_t *context) {
-    unblock_stop_signal(context);
-    return NEXT(setcontext)(context);
-}
-
-/* A saved context may be resumed more than once, so no frame of ours may be part of it. Only
- * assembly can promise the tail call. */
-void *prepare_swapcontext(const ucontext_t *context);
-void *prepare_swapcontext(const ucontext_t *context) {
-    unblock_stop_signal(context);
-    return (void *)NEXT(swapcontext);
-}
-
-__asm__(".pushsection .text\n"
-        ".weak swapcontext\n"
-        ".type swapcontext, @function\n"
-        "swapcontext:\n"
-        ".cfi_startproc\n"
-        "push %rdi; push %rsi; push %rax\n"
-        ".cfi_adjust_cfa_offset 24\n"
-        "mov %rsi, %rdi\n"
-        "call prepare_swapcontext\n"
-        "pop %rsi; pop %rsi; pop %rdi\n"
-        ".cfi_adjust_cfa_offset -24\n"
-        "jmp *%rax\n"
-        ".cfi_endproc\n"
-        ".size swapcontext, . - swapcontext\n"
-        ".popsection");

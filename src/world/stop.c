@@ -123,7 +123,7 @@ static void give_up_on(ThreadSlot *slot, uintptr_t state) {
     atomic_compare_exchange_strong(&slot->state, &expected, state);
 }
 
-/* Returns whether any silent thread could run. */
+/* Returns whether any silent thread would answer if it had a processor. */
 static bool look_at_silent(void) {
     bool runnable = false;
     for (ThreadSlot *slot = slots; slot < slots + slot_count; slot++) {
@@ -132,7 +132,7 @@ static bool look_at_silent(void) {
         else if (!runnable) {
             TaskState state = task_state(slot->tid);
             if (state == TASK_PASSIVE) give_up_on(slot, SLOT_PASSIVE);
-            runnable = state == TASK_RUNNABLE;
+            runnable = state == TASK_RUNNABLE && !task_blocks(slot->tid, STOP_SIGNAL);
         }
     }
     return runnable;

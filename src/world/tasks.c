@@ -1,7 +1,7 @@
 #include "world/tasks.h"
 
 #include "base/file.h"
-#include "base/sys.h"
+#include "base/signals.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -37,6 +37,20 @@ bool tasks_each(bool (*visit)(int tid)) {
     }
     file_close(fd);
     return good && got == 0;
+}
+
+static bool note_mask(char *line, void *mask) {
+    const char *value = text_after(line, "SigBlk:");
+    if (value != NULL) *(SignalSet *)mask = text_take_number(&value, 16);
+    return value == NULL;
+}
+
+bool task_blocks(int tid, int number) {
+    char path[64];
+    SignalSet mask = 0;
+    (void)snprintf(path, sizeof path, TASKS "/%d/status", tid);
+    file_each_line(path, note_mask, &mask);
+    return mask & SIGNAL_BIT(number);
 }
 
 TaskState task_state(int tid) {

@@ -18,4 +18,7 @@ typedef enum TaskState {
 
 TaskState task_state(int tid);
 
+/* Whether the thread has the signal blocked. False if that cannot be read. */
+bool task_blocks(int tid, int number);
+
 #endif
