@@ -10,7 +10,12 @@ tests_leaks_unit_CFLAGS = $(AM_CFLAGS) $(CHECK_CFLAGS)
 tests_leaks_unit_LDADD = libreport.la $(CHECK_LIBS)
 endif
 
-leak_tests = tests/leaks/parsers.sh
+leak_tests = \
+	tests/leaks/command.sh \
+	tests/leaks/differential.sh \
+	tests/leaks/live.sh \
+	tests/leaks/parsers.sh \
+	tests/leaks/reports.sh
 TESTS += $(leak_tests)
 EXTRA_DIST += $(leak_tests) \
 	tests/leaks/cases.c \

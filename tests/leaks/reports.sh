@@ -72,7 +72,7 @@ demangles_and_lets_exceptions_pass() {
 check "demangles C++, and its destructors run while an exception passes" demangles_and_lets_exceptions_pass
 
 uses_separate_debug_files() {
-    compile known -no-pie -Wl,--build-id "$HERE/known.c"
+    compile known -no-pie -Wl,--build-id -fno-inline "$HERE/known.c"
     objcopy --only-keep-debug known known.debug
     objcopy --strip-all --add-gnu-debuglink=known.debug known
     leaks ./known
@@ -81,7 +81,7 @@ uses_separate_debug_files() {
     mv known.debug elsewhere
     leaks ./known
     local offset
-    offset=$(sed -nE 's/^    #1 0x[0-9a-f]+  \(.*\/known\+(0x[0-9a-f]+)\) \(BuildId: [0-9a-f]{40}\)$/\1/p' err | sed -n 1p)
+    offset=$(sed -nE 's/^    #2 0x[0-9a-f]+  \(.*\/known\+(0x[0-9a-f]+)\) \(BuildId: [0-9a-f]{40}\)$/\1/p' err | sed -n 1p)
     addr2line -fie elsewhere "$offset" | grep -x lose_large
 }
 check "uses a separate debug file, or gives offset and build id" uses_separate_debug_files
@@ -208,7 +208,7 @@ counts_leaks_without_the_command() {
     mkdir -p a/b/c/lib
     cp "$LIBCGC" a/b/c/lib
     local installed
-    installed=$(make -s -C "$BUILDDIR" --eval "bindir: ; @echo \$(bindir)" bindir)/cgc
+    installed=$(strings "$LIBCGC" | grep -x '/.*bin/cgc')
     [[ ! -e $installed ]] || skip_check "$installed would be found"
     LIBCGC=$PWD/a/b/c/lib/libcgc.so expect_status 23 preloaded mode=leaks "$CASES" holder 2>err
     expect_match "cannot run the cgc command" err
