@@ -24,8 +24,11 @@
 static const size_t FIRST_TURN_BYTES = 4 * MIB;
 static const uint64_t FIRST_TURN_NS = 2 * SECOND;
 
-/* How long a thread that is over the limit waits for its turn before it allocates all the same. */
+/* How long a thread that is over the limit waits for its turn before it allocates all the same.
+ * Many threads that each do so outrun the one that marks, so the wait doubles with every 128th of
+ * the limit by which the heap is over it. */
 static const uint64_t TURN_PATIENCE = 4 * MILLISECOND;
+enum { OVERSHOOT_STEPS = 128, MAX_PATIENCE_DOUBLINGS = 7 };
 
 Polling polling = {SIZE_MAX, UINT64_MAX, SIZE_MAX};
 
@@ -135,10 +138,16 @@ static void take_turn(void *unused) {
     if (due && may_collect()) schedule_turn();
 }
 
+static uint64_t turn_patience(size_t limit) {
+    size_t steps = excess(heap.used, limit) / max_size(limit / OVERSHOOT_STEPS, 1);
+    return TURN_PATIENCE << min_size(steps, MAX_PATIENCE_DOUBLINGS);
+}
+
 void collector_take_turn(void) {
-    bool over_limit = heap.used >= polling.limit;
+    size_t limit = polling.limit;
+    bool over_limit = heap.used >= limit;
     if (lock.state != LOCK_FREE && !over_limit && !process_is_new_copy()) return;
-    run_until(over_limit ? clock_now() + TURN_PATIENCE : 0, take_turn, NULL);
+    run_until(over_limit ? clock_now() + turn_patience(limit) : 0, take_turn, NULL);
 }
 
 typedef struct Order {

@@ -36,7 +36,15 @@ static uint64_t ns_per_mib = ASSUMED_NS_PER_MIB, last_major_ns, last_major_end;
 
 size_t pacer_load(void) { return excess(heap.used, stats.condemned_bytes); }
 size_t pacer_headroom(void) { return headroom; }
-size_t pacer_limit_bytes(void) { return limit + stats.condemned_bytes; }
+
+/* The condemned are about to be reclaimed, and until then the heap should grow little. */
+static size_t last_probation_headroom(void) { return max_size(headroom / 8, MIN_HEADROOM / 2); }
+
+size_t pacer_limit_bytes(void) {
+    size_t bytes = limit + stats.condemned_bytes;
+    if (!probation_is_in_grace()) return bytes;
+    return min_size(bytes, heap.used + probation_bytes_to_go() + last_probation_headroom());
+}
 
 uint64_t pacer_major_ns_per_mib(void) { return last_major_ns / max_size(headroom / MIB, 1); }
 
@@ -88,6 +96,8 @@ const char *pacer_major_cause(void) {
     bool tight = stats.condemned_bytes != 0 && heap.used >= ceiling - ceiling / 8;
     if (tight && stats.condemned_bytes >= ceiling / 32) probation_note_memory_short();
     if (probation_is_ripe()) return "probation";
+    /* A major that began now could reclaim nothing, and would hold up the one that can. */
+    if (probation_is_in_grace()) return NULL;
     if (pacer_load() >= trigger) return "growth";
     uint64_t interval = max_size(CLOCK_MIN_NS, last_major_ns * CLOCK_COST_FACTOR);
     return heap.used >= CLOCK_MIN_BYTES && clock_coarse() >= last_major_end + interval ? "clock"
@@ -95,7 +105,8 @@ const char *pacer_major_cause(void) {
 }
 
 size_t pacer_bytes_until_major(void) {
-    size_t bytes = excess(trigger, pacer_load());
+    size_t bytes =
+        probation_is_in_grace() ? probation_bytes_to_go() : excess(trigger, pacer_load());
     if (stats.condemned_bytes != 0) bytes = min_size(bytes, 4 * MIB); /* probation may ripen */
     return max_size(bytes, excess(doubt_retry_bytes(), heap.used));
 }
@@ -107,9 +118,9 @@ MajorStyle pacer_major_style(void) {
 void pacer_note_major_start(void) {
     load_at_start = pacer_load();
     expected_work = max_size(work_at(load_at_start), MIB);
-    /* The condemned are about to be reclaimed, and until then the heap should grow little. */
-    if (probation_is_ripe())
-        goal = limit = min_size(goal, load_at_start + max_size(headroom / 8, MIN_HEADROOM / 2));
+    bool fills_probation = fruitful && probation_bytes_to_go() <= excess(load_at_start, live);
+    if (fills_probation || probation_is_ripe())
+        goal = limit = min_size(goal, load_at_start + last_probation_headroom());
     goal = max_size(goal, load_at_start + headroom / 16);
     limit = max_size(limit, goal);
     last_major_end = clock_coarse(); /* in case it is abandoned */

@@ -39,6 +39,8 @@ size_t probation_bytes_to_go(void) {
 
 bool probation_is_ripe(void) { return probation_bytes_to_go() == 0; }
 
+bool probation_is_in_grace(void) { return can_end() && grace_ends_at != 0 && !probation_is_ripe(); }
+
 void probation_note_memory_short(void) { memory_short = true; }
 
 static bool has_managed_blocks(void) {

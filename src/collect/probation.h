@@ -16,6 +16,9 @@ bool probation_is_on(void);
 /* Whether a major that starts now may end it. */
 bool probation_is_ripe(void);
 
+/* Whether enough stands condemned, and the program is being given time to free some of it. */
+bool probation_is_in_grace(void);
+
 /* How much more must be condemned or allocated before it is. SIZE_MAX if it never will be. */
 size_t probation_bytes_to_go(void);
 
