@@ -8,7 +8,8 @@
 
 enum {
     RING_RANGES = 16,          /* prefetched and not yet scanned: enough to cover a miss */
-    INLINE_SCAN_BYTES = 128,   /* up to here a call costs more than wider vectors save */
+    NEIGHBOURLY_BYTES = 128, /* larger blocks seldom point into their own group */
+    PREFETCH_BYTES = 512, /* of each; by then the processor has seen the pattern */
     PIECE_BYTES = 4096,        /* of a long range at a time, so that the stack stays shallow */
     SPLIT_BYTES = 256 * 1024,  /* a longer range is halved, so that it can be shared */
     CHECK_EVERY_BYTES = 32768, /* of work, between looks at the clock and at other markers */
@@ -54,18 +55,21 @@ static ALWAYS_INLINE void push(Marker *marker, uintptr_t begin, uintptr_t end) {
     marker->stack[marker->depth++] = (Range){begin, end};
 }
 
+static ALWAYS_INLINE void set_marks(Marker *marker, Group *group, uint64_t bits) {
+    atomic_fetch_or(&group->marks[marker->set], bits);
+    if (UNLIKELY(marker->journaling)) journal_record(&group->marks[marker->set], bits);
+}
+
 /* A free slot is marked too, since it may be allocated by the time that the word is read again. But
  * it is not scanned: whatever the program then stores in it dirties its card. */
 static ALWAYS_INLINE void mark_slot(Marker *marker, uintptr_t address) {
     Block block;
     if (!heap_find(address, &block)) return;
     Group *group = block_group(block);
-    Bits *marks = &group->marks[marker->set];
     uint64_t bit = (uint64_t)1 << (block.index % WORD_BITS);
-    if (LOAD_RELAXED(marks) & bit) return;
+    if (LOAD_RELAXED(&group->marks[marker->set]) & bit) return;
     /* Two markers may both get here, and then both scan the block, which is harmless. */
-    atomic_fetch_or(marks, bit);
-    if (UNLIKELY(marker->journaling)) journal_record(marks, bit);
+    set_marks(marker, group, bit);
     if (UNLIKELY(LOAD_RELAXED(&group->free) & bit)) return;
     marker->marked_bytes += block.bytes;
     if (LIKELY(!block.unscanned)) push(marker, block.address, block.address + block.bytes);
@@ -86,9 +90,51 @@ void marker_mark(Marker *marker, uintptr_t address) { mark(marker, address); }
 
 static Window heap_window(void) { return (Window){heap.base, LOAD_RELAXED(&heap.bytes)}; }
 
+/* The 64 slots that share a word of marks. Pointers tend to stay near home, and one that stays in
+ * its group needs no table to be followed. */
+typedef struct Neighbours {
+    Group *group;
+    uintptr_t start;
+    size_t extent, bytes;
+    uint64_t reciprocal;
+} Neighbours;
+
+static ALWAYS_INLINE Neighbours neighbours_of(Block block, BinShape shape) {
+    size_t first = align_down(block.index, WORD_BITS);
+    return (Neighbours){block_group(block), block.address - (block.index - first) * shape.bytes,
+                        min_size(shape.blocks - first, WORD_BITS) * shape.bytes, shape.bytes,
+                        shape.reciprocal};
+}
+
+/* The first address is left out: it may also be one past the end of a tight block. */
+static ALWAYS_INLINE bool is_among(Neighbours home, uintptr_t address) {
+    return address - home.start - 1 < home.extent - 1;
+}
+
+static ALWAYS_INLINE uint64_t bit_among(Neighbours home, uintptr_t address) {
+    return bit_at((address - home.start) * home.reciprocal >> 32);
+}
+
 static void scan_piece(Marker *marker, Range piece) {
     size_t count = marker->scanner(piece, heap_window(), marker->found);
     for (size_t i = 0; i < count; i++) mark(marker, marker->found[i]);
+}
+
+/* On a card of small blocks most pointers are to neighbours that are marked already. */
+static void scan_heap_piece(Marker *marker, Range piece) {
+    Block block;
+    if (!heap_find(piece.begin + (piece.end - piece.begin) / 2, &block) ||
+        block.bytes > NEIGHBOURLY_BYTES) {
+        scan_piece(marker, piece);
+        return;
+    }
+    Neighbours home = neighbours_of(block, bin_shapes[block.span->bin]);
+    uint64_t marked = LOAD_RELAXED(&home.group->marks[marker->set]);
+    size_t count = marker->scanner(piece, heap_window(), marker->found);
+    for (size_t i = 0; i < count; i++) {
+        uintptr_t address = marker->found[i];
+        if (!is_among(home, address) || !(marked & bit_among(home, address))) mark(marker, address);
+    }
 }
 
 void marker_scan_roots(Marker *marker, Range range) {
@@ -97,22 +143,81 @@ void marker_scan_roots(Marker *marker, Range range) {
                    (Range){range.begin, min_size(range.begin + PIECE_BYTES + 7, range.end)});
 }
 
-/* `range` is whole granules, and at most 64 bytes after `at` are looked at. */
-static ALWAYS_INLINE void scan_short(Marker *marker, Range range, __m128i tags) {
-    for (uintptr_t at = range.begin; at < range.end; at += 64) {
-        size_t bytes = min_size(range.end - at, 64);
+/* Gives the neighbours that a block points to, and adds other addresses to `*others`. */
+static ALWAYS_INLINE uint64_t scan_neighbour(uintptr_t block, size_t bytes, Neighbours home,
+                                             __m128i tags, uintptr_t **others) {
+    uint64_t reached = 0;
+    for (size_t from = 0; from < bytes; from += 64) {
         uint64_t hits = 0;
-        for (size_t i = 0; i < bytes; i += GRANULE) {
-            __m128i vector = _mm_load_si128((const void *)(at + i));
+        for (size_t i = 0; i < min_size(bytes - from, 64); i += GRANULE) {
+            __m128i vector = _mm_load_si128((const void *)(block + from + i));
             hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(vector, tags)) << i;
         }
         for (; hits != 0; hits &= hits - 1) {
-            uintptr_t word = at + lowest_bit(hits) - TAG_BYTE, address;
-            if (LIKELY(word - range.begin <= range.end - range.begin - sizeof word)) {
-                scan_word(word, (Window){0}, &address);
-                mark(marker, address);
-            }
+            size_t offset = from + lowest_bit(hits) - TAG_BYTE;
+            uintptr_t address;
+            if (LIKELY(offset % sizeof address == 0)) {
+                address = *(const volatile uintptr_t *)(block + offset) & ADDRESS_MASK;
+            } else if (offset > bytes - sizeof address ||
+                       !scan_word(block + offset, heap_window(), &address))
+                continue;
+            if (LIKELY(is_among(home, address))) reached |= bit_among(home, address);
+            else *(*others)++ = address;
         }
+    }
+    return reached;
+}
+
+/* Scans a block and, wave after wave, every unmarked neighbour that it leads to, with the marks in a
+ * register. Gives the number of blocks. */
+static ALWAYS_INLINE size_t scan_neighbours(Marker *marker, Neighbours home, size_t bytes,
+                                            uint64_t wave, __m128i tags) {
+    uintptr_t *others = marker->found;
+    uint64_t added = 0, free = 0, known = 0;
+    uint64_t first = wave;
+    size_t blocks = 0, onward = 0; /* what leads one way through this group leads on into the next */
+    for (;;) {
+        uint64_t reached = 0;
+        for (; wave != 0; wave &= wave - 1, blocks++) {
+            uintptr_t block = home.start + lowest_bit(wave) * bytes;
+            __builtin_prefetch((const void *)(block + onward));
+            reached |= scan_neighbour(block, bytes, home, tags, &others);
+        }
+        if (reached == 0) break;
+        if (known == 0) {
+            known = LOAD_RELAXED(&home.group->marks[marker->set]);
+            free = LOAD_RELAXED(&home.group->free);
+            onward = reached < first ? -(WORD_BITS * bytes) : WORD_BITS * bytes;
+            for (size_t at = 0; (reached & ~known) && at < min_size(home.extent, PIECE_BYTES); at += 64)
+                __builtin_prefetch((const void *)(home.start + at));
+        }
+        reached &= ~known;
+        known |= reached;
+        added |= reached;
+        wave = reached & ~free;
+    }
+    if (added != 0) {
+        set_marks(marker, home.group, added);
+        marker->marked_bytes += (blocks - 1) * bytes;
+    }
+    for (uintptr_t *other = marker->found; other < others; other++) mark(marker, *other);
+    return blocks;
+}
+
+/* Returns 0 if the range is not one small block. The commonest sizes get loops of their own. */
+static ALWAYS_INLINE size_t scan_small_block(Marker *marker, Range range, __m128i tags) {
+    Block block;
+    size_t bytes = range.end - range.begin;
+    if (!heap_find(range.begin, &block) || block.address != range.begin || block.bytes != bytes)
+        return 0;
+    Neighbours home = neighbours_of(block, bin_shapes[block.span->bin]);
+    uint64_t wave = bit_at(block.index);
+    switch (bytes) {
+    case 16: return scan_neighbours(marker, home, 16, wave, tags);
+    case 32: return scan_neighbours(marker, home, 32, wave, tags);
+    case 48: return scan_neighbours(marker, home, 48, wave, tags);
+    case 64: return scan_neighbours(marker, home, 64, wave, tags);
+    default: return scan_neighbours(marker, home, bytes, wave, tags);
     }
 }
 
@@ -156,7 +261,7 @@ static NOINLINE size_t scan_long(Marker *marker, Range range) {
         range.end = range.begin + PIECE_BYTES + GRANULE;
     }
     if (UNLIKELY(LOAD_RELAXED(&cards_have_traps))) scan_around_traps(marker, range);
-    else scan_piece(marker, range);
+    else scan_heap_piece(marker, range);
     return range.end - range.begin;
 }
 
@@ -164,20 +269,22 @@ static NOINLINE size_t scan_long(Marker *marker, Range range) {
 static void scan_some(Marker *marker) {
     Range ring[RING_RANGES];
     size_t in = 0, out = 0, work = 0;
-    size_t short_bytes = LOAD_RELAXED(&cards_have_traps) ? 0 : INLINE_SCAN_BYTES;
+    size_t short_bytes = LOAD_RELAXED(&cards_have_traps) ? 0 : NEIGHBOURLY_BYTES;
     __m128i tags = _mm_set1_epi8(window_tag(heap_window()));
     for (;;) {
         while (in - out < RING_RANGES && marker->depth != 0 && work < CHECK_EVERY_BYTES) {
-            Range range = marker->stack[--marker->depth];
-            __builtin_prefetch((const void *)range.begin);
-            __builtin_prefetch((const void *)min_size(range.end - 1, range.begin + 64));
+            /* Word by word: one wide load of what was just pushed would stall. */
+            const volatile Range *top = &marker->stack[--marker->depth];
+            Range range = {top->begin, top->end};
+            uintptr_t ahead = min_size(range.end, range.begin + PREFETCH_BYTES);
+            for (uintptr_t line = align_down(range.begin, 64); line < ahead; line += 64)
+                __builtin_prefetch((const void *)line);
             ring[in++ % RING_RANGES] = range;
         }
         if (in == out) return;
         Range range = ring[out++ % RING_RANGES];
-        work += RANGE_OVERHEAD_BYTES;
-        if (LIKELY(range.end - range.begin <= short_bytes)) scan_short(marker, range, tags);
-        else work += scan_long(marker, range);
+        size_t blocks = range.end - range.begin <= short_bytes ? scan_small_block(marker, range, tags) : 0;
+        work += RANGE_OVERHEAD_BYTES + (blocks != 0 ? blocks * 2 * GRANULE : scan_long(marker, range));
     }
 }
 

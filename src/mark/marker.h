@@ -16,7 +16,7 @@ typedef struct Marker {
     bool journaling; /* records each mark in the journal; only when alone */
     size_t depth, marked_bytes;
     Range stack[MARK_STACK_RANGES];
-    uintptr_t found[SCAN_MAX_FOUND];
+    uintptr_t found[2 * SCAN_MAX_FOUND]; /* a group of small blocks is up to two pieces */
 } Marker;
 
 /* NULL if there is no memory. */
