@@ -12,9 +12,8 @@
 #include "mark/verify.h"
 
 enum {
-    MAX_ROUNDS = 8,       /* of precleaning before one try at the final pause */
-    STRUGGLING_TRIES = 3, /* from here on the program is slowed */
-    MAX_TRIES = 16,       /* the last finishes in its pause, however long that takes */
+    MAX_ROUNDS = 8, /* of precleaning before one try at the final pause */
+    MAX_TRIES = 16, /* the last finishes in its pause, however long that takes */
     MAX_FAILED_SNAPSHOTS = 3,
 };
 
@@ -41,7 +40,7 @@ static unsigned tries, helpers, failed_snapshots;
 static bool stale_marks; /* the second set is not empty */
 
 MajorPhase major_phase(void) { return phase; }
-bool major_is_struggling(void) { return tries >= STRUGGLING_TRIES; }
+unsigned major_overruns(void) { return tries; }
 void major_hold_markers(void) { trace_hold(&trace); }
 
 void major_release_markers(void) {
@@ -262,18 +261,23 @@ static void advance_snapshot(bool wait, Deadline deadline) {
         tracker_give_up_snapshots("the snapshot's process keeps being killed");
 }
 
-bool major_needs_caller(void) { return phase == MAJOR_READY || phase == MAJOR_SNAPSHOT; }
+static bool lend_a_hand(Help help, Deadline deadline) {
+    if (helpers == 0 && options.threads != 0) helpers = workers_start(step);
+    if (help == HELP_NOT) return false;
+    if (help == HELP_IF_POSSIBLE && phase == MAJOR_TRACE && !trace_offers_work(&trace))
+        return false;
+    bool more = step(collector_marker, deadline);
+    if (helpers != 0) workers_wake();
+    if (more || phase == MAJOR_READY) return true;
+    if (help == HELP_OR_WAIT) lock_wait(&step_lock, deadline); /* a marker thread has the step */
+    return help == HELP_OR_WAIT;
+}
 
-void major_advance(bool help, Deadline deadline) {
-    if (phase == MAJOR_SNAPSHOT) advance_snapshot(help, deadline);
+bool major_advance(Help help, Deadline deadline) {
+    if (phase == MAJOR_SNAPSHOT) advance_snapshot(help == HELP_OR_WAIT, deadline);
     else if (phase == MAJOR_READY) try_final_pause();
-    else if (phase != MAJOR_IDLE) {
-        if (helpers == 0 && options.threads != 0) helpers = workers_start(step);
-        /* A marker thread has the step, and slowing the program is then all the help there is. */
-        if (help && !step(collector_marker, deadline) && phase != MAJOR_READY)
-            lock_wait(&step_lock, deadline);
-        if (help && helpers != 0) workers_wake();
-    }
+    else if (phase != MAJOR_IDLE) return lend_a_hand(help, deadline);
+    return false;
 }
 
 void major_abandon(void) {

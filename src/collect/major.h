@@ -26,16 +26,20 @@ MajorPhase major_phase(void);
 /* The first pause, with no sweep due. Returns false on a doubt. */
 bool major_begin(const char *cause, MajorStyle style);
 
-/* Whether major_advance has something to do that no other thread will. */
-bool major_needs_caller(void);
+typedef enum Help {
+    HELP_NOT,
+    HELP_IF_POSSIBLE,
+    HELP_OR_WAIT, /* slowing the program is help too */
+} Help;
 
-/* Takes the next step, with no sweep due: a slice of marking if `help`, or the final pause. */
-void major_advance(bool help, Deadline deadline);
+/* Takes the next step, with no sweep due: a slice of marking, or the final pause. Returns false if
+ * there is no point in calling it again at once. */
+bool major_advance(Help help, Deadline deadline);
 
 size_t major_marked_bytes(void);
 
-/* Whether its final pause keeps overrunning, because the program outruns the markers. */
-bool major_is_struggling(void);
+/* How often its final pause has overrun. */
+unsigned major_overruns(void);
 
 /* Drops the mark in progress, if any. */
 void major_abandon(void);

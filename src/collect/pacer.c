@@ -14,6 +14,9 @@
 static const size_t MIN_HEADROOM = 16 * MIB;
 enum { MAX_BACKOFF = 2 };
 
+/* After this many final pauses have overrun, the program is outrunning the markers. */
+enum { PATIENT_OVERRUNS = 3 };
+
 /* A mark is planned to end this far into the headroom. The rest absorbs what dies while it runs,
  * which the next one counts as live, and the tables beside the heap. */
 enum { GOAL_PERCENT = 80, PROBATION_GOAL_PERCENT = 70 };
@@ -29,9 +32,9 @@ static const uint64_t ASSUMED_NS_PER_MIB = 250 * MICROSECOND;
 static size_t ceiling = SIZE_MAX; /* for the bytes in use */
 static size_t live, headroom = MIN_HEADROOM, runway;
 static size_t trigger = MIN_HEADROOM, goal = MIN_HEADROOM, limit = 2 * MIN_HEADROOM;
-static size_t load_at_start, expected_work;
+static size_t load_at_start, peak_load, expected_work;
 static unsigned backoff;
-static bool fruitful;
+static bool fruitful, gave_up;
 static uint64_t ns_per_mib = ASSUMED_NS_PER_MIB, last_major_ns, last_major_end;
 
 size_t pacer_load(void) { return excess(heap.used, stats.condemned_bytes); }
@@ -59,7 +62,8 @@ static void plan(void) {
     headroom = max_size(live / 100 * options.growth, MIN_HEADROOM << backoff);
     size_t room = excess(ceiling, live + stats.condemned_bytes);
     headroom = min_size(headroom, max_size(room, max_size(live / 32, MIB)));
-    limit = live + headroom;
+    /* While collections find nothing, the program helps them but is slow to wait for them. */
+    limit = live + (backoff != 0 ? clamp_size(room, headroom, 2 * headroom) : headroom);
 
     size_t aim = headroom / 100 * (probation_is_on() ? PROBATION_GOAL_PERCENT : GOAL_PERCENT);
     goal = live + aim;
@@ -116,7 +120,7 @@ MajorStyle pacer_major_style(void) {
 }
 
 void pacer_note_major_start(void) {
-    load_at_start = pacer_load();
+    peak_load = load_at_start = pacer_load();
     expected_work = max_size(work_at(load_at_start), MIB);
     bool fills_probation = fruitful && probation_bytes_to_go() <= excess(load_at_start, live);
     if (fills_probation || probation_is_ripe())
@@ -131,12 +135,27 @@ size_t pacer_step_bytes(void) {
 }
 
 /* The markers get a head start of a fifth of the way, and the last tenth is for precleaning. */
-Urgency pacer_urgency(void) {
+Help pacer_help_owed(void) {
     size_t load = pacer_load();
-    if (load >= limit || major_is_struggling()) return OVER_LIMIT;
+    if (load >= limit || major_overruns() >= (fruitful ? PATIENT_OVERRUNS : 3 * PATIENT_OVERRUNS))
+        return HELP_OR_WAIT;
     size_t way = 100 * excess(load, load_at_start) / max_size(excess(goal, load_at_start), 1);
     size_t done = min_size(100 * major_marked_bytes() / expected_work, 100);
-    return way > 20 + done * 7 / 10 ? BEHIND : ON_PACE;
+    if (way <= 20 + done * 7 / 10) return HELP_NOT;
+    return major_phase() == MAJOR_SNAPSHOT && way >= 100 ? HELP_OR_WAIT : HELP_IF_POSSIBLE;
+}
+
+/* Each page that it frees on would cost a fault. Only once in a row, so that a heap which swings
+ * while it leaks is still collected. */
+bool pacer_major_is_moot(void) {
+    size_t load = pacer_load();
+    peak_load = max_size(peak_load, load);
+    if (fruitful || gave_up || peak_load - load < max_size(peak_load / 32, MIN_HEADROOM))
+        return false;
+    gave_up = true;
+    live = peak_load;
+    plan();
+    return true;
 }
 
 void pacer_note_collection(const Collection *done) {
@@ -148,6 +167,7 @@ void pacer_note_collection(const Collection *done) {
     fruitful = found >= max_size(excess(done->used_at_verdict, live) / 16, 256 * KIB);
     backoff = fruitful ? 0 : (unsigned)min_size(backoff + 1, MAX_BACKOFF);
     live = stats.live_bytes;
+    gave_up = false;
     last_major_ns = done->marking_ns + done->paused_ns;
     last_major_end = clock_coarse();
     if (done->marked_bytes >= MIB) ns_per_mib = done->marking_ns / (done->marked_bytes / MIB);

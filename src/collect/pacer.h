@@ -16,8 +16,11 @@ const char *pacer_major_cause(void);
 MajorStyle pacer_major_style(void);
 void pacer_note_major_start(void);
 
-typedef enum Urgency { ON_PACE, BEHIND, OVER_LIMIT } Urgency;
-Urgency pacer_urgency(void);
+/* What the program owes the major that is under way. */
+Help pacer_help_owed(void);
+
+/* Whether the program has freed so much since it began that it is not worth finishing. */
+bool pacer_major_is_moot(void);
 
 /* Growth from now until a major is due, and between looks at one that is under way. */
 size_t pacer_bytes_until_major(void);

@@ -1,6 +1,7 @@
 #include "collect/schedule.h"
 
 #include "base/stats.h"
+#include "base/sys.h"
 #include "cards/cards.h"
 #include "collect/doubt.h"
 #include "collect/minor.h"
@@ -9,6 +10,8 @@
 #include "collect/tracker.h"
 #include "heap/caches.h"
 #include "heap/pool.h"
+
+#include <sys/resource.h>
 
 /* What one turn may take for each step of allocation since the last. */
 static const uint64_t SLICE_NS = 500 * MICROSECOND, OVER_LIMIT_SLICE_NS = 2 * MILLISECOND;
@@ -22,8 +25,11 @@ static const uint64_t LONGEST_IDLE_SLICE_NS = 100 * MILLISECOND;
 static const uint64_t IDLE_NS = 2 * SECOND;
 static const uint64_t BUSY_TURN_NS = 8 * MILLISECOND, QUIET_TURN_NS = 500 * MILLISECOND;
 
-static bool configured, purging, tidy = true;
-static uint64_t last_turn, last_aging;
+/* A thread thrashes if faults take more than one part in so many of its time. */
+enum { THRASH_SHARE = 4, THRASH_MIN_FAULTS = 32 };
+
+static bool configured, purging, thrashing, tidy = true;
+static uint64_t last_turn, last_turn_ns, last_aging;
 static size_t claimed_at_last_turn;
 
 bool schedule_collects(void) {
@@ -47,12 +53,34 @@ static void give_back_idle(uint64_t now, Deadline deadline) {
     last_aging = now;
 }
 
-static void drive_major(Deadline deadline, bool help) {
-    do {
-        major_advance(help, deadline);
-    } while (help && major_phase() != MAJOR_IDLE && !major_needs_caller() &&
-             !clock_passed(deadline));
-    if (major_phase() == MAJOR_READY && !clock_passed(deadline)) major_advance(help, deadline);
+/* A program that writes all over a protected heap spends its time in faults, and dirties cards as
+ * fast as they are cleaned. That time is better spent marking. Gives the time that it has run. */
+static uint64_t time_if_thrashing(uint64_t now) {
+    static _Thread_local struct {
+        long faults;
+        uint64_t time;
+    } last;
+    struct rusage usage = {0};
+    if (!cards_are_tracked() || SYS(getrusage, RUSAGE_THREAD, &usage) != 0) return 0;
+    uint64_t faults = (uint64_t)(usage.ru_minflt - last.faults);
+    uint64_t ran = excess(now, last.time + last_turn_ns);
+    last.faults = usage.ru_minflt;
+    last.time = now;
+    return faults >= THRASH_MIN_FAULTS && faults * cards_fault_ns() * THRASH_SHARE > ran ? ran : 0;
+}
+
+static void drive_major(uint64_t now, size_t steps, uint64_t idle_slice) {
+    Help help = pacer_help_owed();
+    uint64_t slice = steps * (help == HELP_OR_WAIT ? OVER_LIMIT_SLICE_NS : SLICE_NS);
+    uint64_t ran = time_if_thrashing(now);
+    thrashing = ran != 0;
+    if (thrashing) {
+        help = HELP_OR_WAIT;
+        slice = max_size(slice, min_size(THRASH_SHARE * ran, options.pause_ns));
+    } else if (help == HELP_NOT && idle_slice >= SLICE_NS / 2) help = HELP_IF_POSSIBLE;
+    Deadline deadline = now + max_size(slice, idle_slice);
+    while (major_advance(help, deadline) && !clock_passed(deadline)) {
+    }
 }
 
 static void collect_turn(uint64_t now, size_t steps, uint64_t idle_slice) {
@@ -63,12 +91,10 @@ static void collect_turn(uint64_t now, size_t steps, uint64_t idle_slice) {
         pacer_note_major_start();
         major_begin(cause, pacer_major_style());
     } else if (major_phase() != MAJOR_READY && nursery_bytes_until_minor() == 0) nursery_collect();
-    else if (major_phase() != MAJOR_IDLE) {
-        Urgency urgency = pacer_urgency();
-        if (urgency == OVER_LIMIT)
-            deadline = now + max_size(steps * OVER_LIMIT_SLICE_NS, idle_slice);
-        drive_major(deadline, urgency != ON_PACE || idle_slice >= SLICE_NS / 2);
-    }
+    else if (major_phase() != MAJOR_IDLE && pacer_major_is_moot()) {
+        major_abandon();
+        major_want_open_heap();
+    } else if (major_phase() != MAJOR_IDLE) drive_major(now, steps, idle_slice);
     collection_sweep(max_size(deadline, clock_now() + SLICE_NS));
 }
 
@@ -96,6 +122,7 @@ void schedule_turn(void) {
     give_back_idle(now, deadline);
     claimed_at_last_turn = heap.claimed;
     last_turn = clock_now();
+    last_turn_ns = last_turn - now;
 }
 
 NextTurn schedule_next_turn(void) {
@@ -104,6 +131,7 @@ NextTurn schedule_next_turn(void) {
     NextTurn next = {SIZE_MAX, clock_coarse() + (busy ? BUSY_TURN_NS : QUIET_TURN_NS), SIZE_MAX};
     if (!schedule_collects()) return next;
     size_t bytes = marking ? pacer_step_bytes() : pacer_bytes_until_major();
+    if (marking && thrashing) bytes = STEP_BYTES / 16;
     bytes = min_size(bytes, nursery_bytes_until_minor());
     if (collection_is_sweeping()) bytes = STEP_BYTES / 4;
     else if (!tidy) bytes = min_size(bytes, STEP_BYTES);
@@ -114,7 +142,8 @@ NextTurn schedule_next_turn(void) {
 
 void schedule_finish_major(void) {
     collection_sweep(NO_DEADLINE);
-    while (major_phase() != MAJOR_IDLE && schedule_collects()) major_advance(true, NO_DEADLINE);
+    while (major_phase() != MAJOR_IDLE && schedule_collects())
+        major_advance(HELP_OR_WAIT, NO_DEADLINE);
     major_abandon();
     collection_sweep(NO_DEADLINE);
 }
@@ -150,7 +179,7 @@ void schedule_stress(void) {
     if (major_phase() == MAJOR_IDLE) tracker_prepare();
     bool has_cards = stats.tracker == TRACKER_UFFD;
     if (has_cards && count++ % 2 == 0) {
-        major_advance(major_phase() < MAJOR_READY, clock_now() + SLICE_NS);
+        if (major_phase() < MAJOR_READY) major_advance(HELP_IF_POSSIBLE, clock_now() + SLICE_NS);
         schedule_full_minor("stress");
         return;
     }

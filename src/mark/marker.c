@@ -8,8 +8,8 @@
 
 enum {
     RING_RANGES = 16,          /* prefetched and not yet scanned: enough to cover a miss */
-    NEIGHBOURLY_BYTES = 128, /* larger blocks seldom point into their own group */
-    PREFETCH_BYTES = 512, /* of each; by then the processor has seen the pattern */
+    NEIGHBOURLY_BYTES = 128,   /* larger blocks seldom point into their own group */
+    PREFETCH_BYTES = 512,      /* of each; by then the processor has seen the pattern */
     PIECE_BYTES = 4096,        /* of a long range at a time, so that the stack stays shallow */
     SPLIT_BYTES = 256 * 1024,  /* a longer range is halved, so that it can be shared */
     CHECK_EVERY_BYTES = 32768, /* of work, between looks at the clock and at other markers */
@@ -123,7 +123,8 @@ static void scan_piece(Marker *marker, Range piece) {
 /* On a card of small blocks most pointers are to neighbours that are marked already. */
 static void scan_heap_piece(Marker *marker, Range piece) {
     Block block;
-    if (!heap_find(piece.begin + (piece.end - piece.begin) / 2, &block) ||
+    if (piece.end - piece.begin < PIECE_BYTES / 4 ||
+        !heap_find(piece.begin + (piece.end - piece.begin) / 2, &block) ||
         block.bytes > NEIGHBOURLY_BYTES) {
         scan_piece(marker, piece);
         return;
@@ -168,14 +169,15 @@ static ALWAYS_INLINE uint64_t scan_neighbour(uintptr_t block, size_t bytes, Neig
     return reached;
 }
 
-/* Scans a block and, wave after wave, every unmarked neighbour that it leads to, with the marks in a
- * register. Gives the number of blocks. */
+/* Scans a block and, wave after wave, every unmarked neighbour that it leads to, with the marks in
+ * a register. Gives the number of blocks. */
 static ALWAYS_INLINE size_t scan_neighbours(Marker *marker, Neighbours home, size_t bytes,
                                             uint64_t wave, __m128i tags) {
     uintptr_t *others = marker->found;
     uint64_t added = 0, free = 0, known = 0;
     uint64_t first = wave;
-    size_t blocks = 0, onward = 0; /* what leads one way through this group leads on into the next */
+    size_t blocks = 0,
+           onward = 0; /* what leads one way through this group leads on into the next */
     for (;;) {
         uint64_t reached = 0;
         for (; wave != 0; wave &= wave - 1, blocks++) {
@@ -188,7 +190,8 @@ static ALWAYS_INLINE size_t scan_neighbours(Marker *marker, Neighbours home, siz
             known = LOAD_RELAXED(&home.group->marks[marker->set]);
             free = LOAD_RELAXED(&home.group->free);
             onward = reached < first ? -(WORD_BITS * bytes) : WORD_BITS * bytes;
-            for (size_t at = 0; (reached & ~known) && at < min_size(home.extent, PIECE_BYTES); at += 64)
+            for (size_t at = 0; (reached & ~known) && at < min_size(home.extent, PIECE_BYTES);
+                 at += 64)
                 __builtin_prefetch((const void *)(home.start + at));
         }
         reached &= ~known;
@@ -265,6 +268,18 @@ static NOINLINE size_t scan_long(Marker *marker, Range range) {
     return range.end - range.begin;
 }
 
+/* A chain leaves nothing to do while a link is fetched. But chains are mostly allocated in order,
+ * so the blocks of this size that it reaches next are likely to lie just before or after. */
+static ALWAYS_INLINE void prefetch_around(Range range) {
+    size_t bytes = range.end - range.begin;
+    if (bytes > PREFETCH_BYTES) return;
+    size_t distance = max_size(2 * bytes, PREFETCH_BYTES / 2);
+    for (uintptr_t line = range.begin; line < range.end; line += 64) {
+        __builtin_prefetch((const void *)(line - distance));
+        __builtin_prefetch((const void *)(line + distance));
+    }
+}
+
 /* Scans for a few microseconds. Ranges wait in a ring while their memory is fetched. */
 static void scan_some(Marker *marker) {
     Range ring[RING_RANGES];
@@ -283,8 +298,11 @@ static void scan_some(Marker *marker) {
         }
         if (in == out) return;
         Range range = ring[out++ % RING_RANGES];
-        size_t blocks = range.end - range.begin <= short_bytes ? scan_small_block(marker, range, tags) : 0;
-        work += RANGE_OVERHEAD_BYTES + (blocks != 0 ? blocks * 2 * GRANULE : scan_long(marker, range));
+        if (in == out) prefetch_around(range);
+        size_t blocks =
+            range.end - range.begin <= short_bytes ? scan_small_block(marker, range, tags) : 0;
+        work +=
+            RANGE_OVERHEAD_BYTES + (blocks != 0 ? blocks * 2 * GRANULE : scan_long(marker, range));
     }
 }
 
@@ -305,9 +323,7 @@ Progress marker_work(Marker *marker, Deadline deadline) {
             marker_leave(marker);
             return held ? TRACE_HELD : TRACE_TIMED_OUT;
         }
-        if (LOAD_RELAXED(&trace->hungry) != 0 && LOAD_RELAXED(&trace->packets) == NULL &&
-            marker->depth > 1 && !marker->alone)
-            share_half(marker);
+        if (marker->depth > 1 && !marker->alone && trace_wants_work(trace)) share_half(marker);
     }
 }
 

@@ -89,6 +89,21 @@ void trace_leave(Trace *trace) {
     if (last) announce(trace, trace->hungry != 0 || trace->holds != 0);
 }
 
+bool trace_offers_work(Trace *trace) {
+    lock_acquire(&trace->lock);
+    bool offers =
+        trace->packets != NULL || trace->next_word < trace->end_word || trace->active == 0;
+    lock_release(&trace->lock);
+    trace->wanted = true;
+    return offers;
+}
+
+bool trace_wants_work(Trace *trace) {
+    if (LOAD_RELAXED(&trace->packets) != NULL) return false;
+    return LOAD_RELAXED(&trace->hungry) != 0 ||
+           (LOAD_RELAXED(&trace->wanted) && atomic_exchange(&trace->wanted, false));
+}
+
 void trace_share(Trace *trace, const Range *ranges, size_t count) {
     for (Packet *packet; count > 0 && (packet = new_packet()) != NULL;) {
         packet->count = min_size(count, PACKET_RANGES);

@@ -28,6 +28,7 @@ typedef struct Trace {
     atomic_uint hungry;         /* those that are */
     atomic_uint holds;          /* while there is one, markers leave and none joins */
     atomic_uint changes;        /* to wait on */
+    atomic_bool wanted;         /* a thread would have helped, and found nothing */
     atomic_bool overflowed;     /* since the last round began */
     atomic_size_t marked_bytes; /* slightly behind while markers are at work */
     atomic_size_t cards_scanned;
@@ -53,8 +54,13 @@ bool trace_begin_round(Trace *trace, size_t *word, Deadline deadline);
 /* In a child, where the other markers do not exist. Keeps the work, and `holds` holds. */
 void trace_after_fork(Trace *trace, unsigned holds);
 
+/* Whether a marker that joins would have something to do. If not, those at work are asked to share.
+ */
+bool trace_offers_work(Trace *trace);
+
 /* The rest is for marker.c. */
 
+bool trace_wants_work(Trace *trace);
 bool trace_join(Trace *trace, bool despite_holds);
 void trace_leave(Trace *trace);
 void trace_share(Trace *trace, const Range *ranges, size_t count);
