@@ -195,6 +195,9 @@ static bool resize_in_place(Block block, size_t size) {
     if (!heap_resize(block, size, !LOAD_RELAXED(&ignoring_free))) return false;
     if (finds_leaks()) note_again(block.address, size);
     if (UNLIKELY(options.verify)) verify_note_birth(block.address);
+    /* Growing again must give zeros, and the size that was asked for is not kept. */
+    if (UNLIKELY(bin_kind(block.span->bin) >= KIND_MANAGED))
+        memset((void *)(block.address + size), 0, span_block_bytes(block.span) - size);
     return true;
 }
 

@@ -90,6 +90,8 @@ void collection_conclude(Pause *pause, Trace *trace) {
     }
 
     marker_join(marker, trace, true);
+    if (collector_hooks.before_sentence != NULL && options.mode != MODE_AUDIT)
+        collector_hooks.before_sentence(marker, collection->major);
     probation_pass_sentence(collection, marker);
     if (collector_hooks.after_mark != NULL && options.mode != MODE_AUDIT) {
         collector_hooks.after_mark(marker, collection->major);

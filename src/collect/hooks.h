@@ -14,9 +14,16 @@ typedef struct CollectorHooks {
      * blocks a finalizer may yet use, and which must therefore not be put on probation. */
     void (*_Atomic mark_finalizable)(Marker *marker);
 
-    /* Once all that is reachable is marked in `marker->set`, and before anything is swept. It may
-     * mark more, and marker_drain. Never called in audit mode. */
+    /* Once all that is reachable is marked in `marker->set`, and before probation marks what the
+     * condemned reach. It marks nothing. Never called in audit mode. */
+    void (*_Atomic before_sentence)(Marker *marker, bool major);
+
+    /* After that, and before anything is swept. It may mark more, and marker_drain. Never called in
+     * audit mode. While it is set, whatever a condemned block reaches is marked. */
     void (*_Atomic after_mark)(Marker *marker, bool major);
+
+    /* Whether the program could revive a block unnoticed while a snapshot is out. */
+    bool (*_Atomic forbids_snapshot)(void);
 
     /* Before the program frees a block of a span with SPAN_HOOKED, or realloc moves it to `to`.
      * On the program's thread, outside any critical section. */
@@ -31,5 +38,9 @@ typedef struct CollectorHooks {
 } CollectorHooks;
 
 extern HIDDEN CollectorHooks collector_hooks;
+
+static inline bool hooks_forbid_snapshot(void) {
+    return collector_hooks.forbids_snapshot != NULL && collector_hooks.forbids_snapshot();
+}
 
 #endif

@@ -5,6 +5,7 @@
 #include "collect/collection.h"
 #include "collect/collector.h"
 #include "collect/doubt.h"
+#include "collect/hooks.h"
 #include "collect/minor.h"
 #include "collect/snapshot.h"
 #include "collect/tracker.h"
@@ -166,7 +167,7 @@ static void go_on_beside_program(void) {
 static bool go_on_in_snapshot(void) {
     set_trace_open(false);
     if (options.verify) verify_trace();
-    if (!snapshot_start(&trace)) return false;
+    if (hooks_forbid_snapshot() || !snapshot_start(&trace)) return false;
     collection.concurrent = true;
     enter(MAJOR_SNAPSHOT);
     return true;

@@ -2,6 +2,7 @@
 
 #include "base/stats.h"
 #include "collect/doubt.h"
+#include "collect/hooks.h"
 #include "collect/shield.h"
 
 /* Enough garbage that a program which hides its pointers has most likely freed some of it. */
@@ -43,7 +44,9 @@ bool probation_is_in_grace(void) { return can_end() && grace_ends_at != 0 && !pr
 
 void probation_note_memory_short(void) { memory_short = true; }
 
+/* Whether anything may die at once that a condemned block reaches. */
 static bool has_managed_blocks(void) {
+    if (collector_hooks.after_mark != NULL) return true;
     unsigned managed = 1U << KIND_MANAGED | 1U << KIND_ATOMIC;
     return (heap.kinds_in_use & (managed | managed << KIND_NOTED)) != 0;
 }

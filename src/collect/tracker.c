@@ -5,6 +5,7 @@
 #include "cards/cards.h"
 #include "cards/uffd.h"
 #include "collect/guards.h"
+#include "collect/hooks.h"
 #include "collect/snapshot.h"
 
 /* What the program takes away, such as a free descriptor, it may give back. */
@@ -35,6 +36,10 @@ static bool uffd_works(const char *(*attempt)(void)) {
 
 static bool snapshots_work(void) {
     if (options.tracker == TRACKER_NONE) return false;
+    if (hooks_forbid_snapshot()) {
+        if (stats.tracker_note == NULL) stats.tracker_note = "the program has disappearing links";
+        return false;
+    }
     if (guards_forbid_snapshots()) snapshot_cause = "the program keeps heap pages out of forks";
     else if (!snapshots_probed) snapshot_cause = snapshot_probe();
     snapshots_probed = true;

@@ -200,6 +200,27 @@ static void each_claimed(const Cache *cache, unsigned bin, CachedVisitor *visit,
         visit_group(reserve_start(reserve, i, bin), reserve->claimed[i], visit, context);
 }
 
+bool cache_has_claimed(const Cache *cache, Block block) {
+    unsigned bin = block.span->bin;
+    const CacheReserve *reserve = &cache->reserves[bin];
+    uintptr_t start = block.address - block.index % WORD_BITS * block.bytes;
+    uint64_t claimed = cache->bins[bin].start == start ? cache->bins[bin].claimed : 0;
+    for (size_t i = reserve->next; i < reserve->count; i++)
+        if (reserve_start(reserve, i, bin) == start) claimed |= reserve->claimed[i];
+    return (claimed & bit_at(block.index)) != 0;
+}
+
+bool cache_has_freed(const Cache *cache, Block block) {
+    uintptr_t at =
+        (uintptr_t)__atomic_load_n(&cache->bins[block.span->bin].freed, __ATOMIC_ACQUIRE);
+    for (size_t length = 0; at != 0 && length <= (size_t)2 * LIST_MAX_BLOCKS; length++) {
+        if (at == block.address) return true;
+        uintptr_t link = __atomic_load_n((const uintptr_t *)at, __ATOMIC_ACQUIRE);
+        at = cache_is_link(link) ? link ^ heap.link_secret : 0;
+    }
+    return false;
+}
+
 static bool bin_in_use(const Cache *cache, unsigned bin) {
     return (cache->kinds_in_use & 1U << bin / CLASS_COUNT) && cache->bins[bin].reciprocal != 0;
 }

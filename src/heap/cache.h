@@ -137,6 +137,18 @@ void cache_flush(Cache *cache);
 /* Returns one block to its span, for a thread that can get no cache. */
 void cache_bypass(Block block);
 
+/* Whether the block is claimed and not yet handed out. For the cache's own thread. */
+bool cache_has_claimed(const Cache *cache, Block block);
+
+/* Whether the block is on the list of freed ones. Another thread may ask, and then may miss it. */
+bool cache_has_freed(const Cache *cache, Block block);
+
+/* Whether `word` could be a link of such a list. */
+static inline bool cache_is_link(uintptr_t word) {
+    uintptr_t next = word ^ heap.link_secret;
+    return next == 0 || (next % GRANULE == 0 && heap_contains(next));
+}
+
 /* Tells `visit` of every block in the cache, as bits of a group. The thread is stopped or gone. */
 typedef void CachedVisitor(Span *span, size_t group, uint64_t blocks, void *context);
 void cache_each_block(const Cache *cache, CachedVisitor *visit, void *context);

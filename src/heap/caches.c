@@ -106,6 +106,22 @@ void caches_each_block(CachedVisitor *visit, void *context) {
         cache_each_block(cache, visit, context);
 }
 
+/* A block that the program holds seldom starts with a link, so the lists are seldom walked. */
+bool caches_hold(Block block) {
+    if (bin_class(block.span->bin) == CLASS_LARGE) return false;
+    if (cache_has_claimed(thread_cache, block)) return true;
+    bool may_fault = block.span->flags & SPAN_ALTERED;
+    if (!may_fault && !cache_is_link(*(const uintptr_t *)block.address)) return false;
+    bool held = false;
+    critical_enter();
+    lock_acquire(&lock);
+    for (const Cache *cache = all; cache != NULL && !held; cache = cache->next)
+        held = cache_has_freed(cache, block);
+    lock_release(&lock);
+    critical_leave();
+    return held;
+}
+
 void caches_lock_for_fork(void) { lock_acquire(&lock); }
 
 /* Another thread may have been between two stores of a slow path, so in the child its cache is

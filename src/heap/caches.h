@@ -24,6 +24,10 @@ void caches_flush_idle(bool mine);
 /* Tells `visit` of every cached block. For a pause, or a snapshot of one. */
 void caches_each_block(CachedVisitor *visit, void *context);
 
+/* Whether a block that is not free in its span is in a cache, and so not the program's. It misses
+ * those that another thread has claimed. */
+bool caches_hold(Block block);
+
 void caches_lock_for_fork(void);
 void caches_unlock_after_fork(bool in_child);
 
