@@ -15,6 +15,7 @@ AC_PROG_CC
 AC_PROG_CXX
 AM_PROG_AS
 AM_PROG_AR
+AC_CHECK_TOOL([OBJCOPY], [objcopy], [objcopy])
 AC_PROG_LN_S
 AC_PROG_SED
 LT_INIT([pic-only])
@@ -32,5 +33,5 @@ AC_CHECK_HEADER([libunwind.h], [],
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 
-AC_CONFIG_FILES([Makefile])
+AC_CONFIG_FILES([Makefile src/api/cgc.pc])
 AC_OUTPUT

@@ -72,14 +72,19 @@ static void *find_in(const struct link_map *module, const char *name) {
     return is_chosen_at_run_time ? ((void *(*)(void))address)() : address;
 }
 
+/* Another copy of the library lies idle, and its wrappers with it: see api/core.h. */
+static bool offers(const struct link_map *module, const char *name) {
+    return find_in(module, name) && !find_in(module, "cgc_version");
+}
+
 /* Searches the modules after ours, and then those before it: dlopen puts us after libc. */
 void *find_function_beside(const char *companion, const char *name) {
     const struct link_map *ours = _r_debug.r_map, *module;
     while (ours && ours->l_ld != _DYNAMIC) ours = ours->l_next;
     for (module = ours ? ours->l_next : NULL; module; module = module->l_next)
-        if (find_in(module, companion)) return find_in(module, name);
+        if (offers(module, companion)) return find_in(module, name);
     for (module = _r_debug.r_map; module != ours; module = module->l_next)
-        if (find_in(module, companion)) return find_in(module, name);
+        if (offers(module, companion)) return find_in(module, name);
     return NULL;
 }
 

@@ -1,5 +1,6 @@
 #include "api/lifetime.h"
 
+#include "api/core.h"
 #include "base/process.h"
 #include "base/stats.h"
 #include "collect/collector.h"
@@ -21,16 +22,20 @@ void _IO_list_resetlock(void);
  * holder is in malloc, so take it before the heap, as glibc does for its own. */
 static void before_fork(void) {
     _IO_list_lock();
+    watch_before_fork();
     collector_before_fork();
 }
 
 static void in_parent(void) {
     collector_after_fork(false);
+    watch_after_fork(false);
     _IO_list_unlock();
 }
 
 static void in_child(void) {
     collector_after_fork(true);
+    watch_after_fork(true);
+    finalizer_thread_forget();
     _IO_list_resetlock();
 }
 
@@ -40,23 +45,31 @@ void lifetime_register_fork_handlers(void) {
         __register_atfork(before_fork, in_parent, in_child, NULL);
 }
 
-static bool reports_leaks(void) { return options.mode == MODE_LEAKS || options.sample != 0; }
+bool lifetime_reports_leaks(void) { return options.mode == MODE_LEAKS || options.sample != 0; }
 
-__attribute__((constructor)) static void start(void) {
+static atomic_bool started;
+
+void lifetime_start(void) {
+    if (atomic_exchange(&started, true)) return;
     startup_read_options();
     collector_start();
     lifetime_register_fork_handlers();
-    if (reports_leaks()) leaks_start();
+    if (lifetime_reports_leaks()) leaks_start();
+}
+
+/* The priority puts it before the program's own, where both are in one executable. */
+__attribute__((constructor(101))) static void start(void) {
+    if (core_is_here()) lifetime_start();
 }
 
 static void finish(int status, void *unused) {
     (void)status, (void)unused;
     collector_finish();
     if (options.stats[0] != '\0') stats_write();
-    if (reports_leaks()) leaks_finish();
+    if (lifetime_reports_leaks()) leaks_finish();
 }
 
 /* Other libraries' destructors run after ours, but before a handler that is added now. */
 __attribute__((destructor)) static void stop(void) {
-    if (on_exit(finish, NULL) != 0) finish(0, NULL);
+    if (started && on_exit(finish, NULL) != 0) finish(0, NULL);
 }

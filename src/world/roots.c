@@ -4,6 +4,7 @@
 #include "base/sys.h"
 #include "heap/layout.h"
 #include "world/peek.h"
+#include "world/root_ranges.h"
 #include "world/touched.h"
 
 #include <string.h>
@@ -13,6 +14,7 @@ typedef struct Scan {
     const StoppedWorld *world;
     RootVisitor visitor;
     const Mapping *mapping;
+    Range wanted; /* whole words; the pages around it are visited only so far */
     const char *failure;
 } Scan;
 
@@ -38,6 +40,9 @@ static void visit_seam(const Scan *scan, const void *after) {
 }
 
 static void visit_pages(const Scan *scan, Range pages, const void *contents) {
+    size_t skipped = excess(scan->wanted.begin, pages.begin);
+    pages = (Range){pages.begin + skipped, min_size(pages.end, scan->wanted.end)};
+    contents = (const char *)contents + skipped;
     size_t bytes = pages.end - pages.begin;
     if (tail.end != 0 && tail.end != pages.begin) visit_seam(scan, NULL);
     if (tail.end != 0) visit_seam(scan, contents);
@@ -72,13 +77,37 @@ static void visit_touched(Range pages, bool certain, void *context) {
     if (sealed) SYS(mprotect, pages.begin, bytes, protection);
 }
 
+static Range pages_around(Range range) {
+    return (Range){align_down(range.begin, PAGE_BYTES), align_up(range.end, PAGE_BYTES)};
+}
+
 static void scan_part(Scan *scan, Range part) {
-    if (part.begin < part.end)
-        touched_each(&scan->world->mappings, scan->mapping, part, visit_touched, scan);
+    while (part.begin < part.end) {
+        Range excluded = root_ranges_first(part, ROOTS_EXCLUDED);
+        scan->wanted = (Range){part.begin, excluded.begin};
+        if (part.begin < excluded.begin)
+            touched_each(&scan->world->mappings, scan->mapping, pages_around(scan->wanted),
+                         visit_touched, scan);
+        part.begin = excluded.end;
+    }
+}
+
+/* Every page is read, since a file's may hold data that was never written through this mapping. In
+ * the heap, the range also keeps its block. */
+static void scan_included(Scan *scan) {
+    for (Range rest = scan->mapping->range; rest.begin < rest.end; rest.begin = scan->wanted.end) {
+        Range included = scan->wanted = root_ranges_first(rest, ROOTS_INCLUDED);
+        if (included.begin == included.end) return;
+        visit_bytes(scan, &included.begin, sizeof included.begin);
+        visit_touched(pages_around(included), false, scan);
+    }
 }
 
 static void scan_mapping(Scan *scan) {
     const Mapping *mapping = scan->mapping;
+    if (mapping->backing == BACKING_OTHER || mapping->backing == BACKING_PRIVATE_FILE ||
+        heap_contains(mapping->range.begin))
+        scan_included(scan);
     if (mapping->backing == BACKING_OTHER) return;
     if (heap_contains(mapping->range.begin) && !(mapping->protection & PROT_READ)) {
         scan_part(scan, mapping->range);
@@ -107,7 +136,7 @@ Doubt roots_scan(const StoppedWorld *world, RootVisitor visitor) {
 
 Doubt roots_scan_memory(const StoppedWorld *world, RootVisitor visitor) {
     Doubt doubt = {NULL, false};
-    Scan scan = {world, visitor, NULL, NULL};
+    Scan scan = {.world = world, .visitor = visitor};
     scan_stack_pointers(&scan);
     for (size_t i = 0; i < world->mappings.count && scan.failure == NULL; i++) {
         scan.mapping = &world->mappings.list[i];

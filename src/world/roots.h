@@ -1,6 +1,6 @@
 /* The roots: every register, what the kernel holds, and all memory outside the heap that the
  * process may have written. Pages of the heap that the program has made unreadable are roots too,
- * since only a pause can read them. */
+ * since only a pause can read them. The program may add and take away: see root_ranges.h. */
 #ifndef CGC_WORLD_ROOTS_H
 #define CGC_WORLD_ROOTS_H
 
