@@ -314,6 +314,8 @@ Progress marker_work(Marker *marker, Deadline deadline) {
             report_progress(marker);
             Progress progress = trace_await(trace, marker->alone, deadline);
             if (progress != TRACE_WORKING) return progress;
+            /* A marker that waits is not waited for, so it may have slept into the next major. */
+            marker->set = trace->set;
             continue;
         }
         scan_some(marker);
