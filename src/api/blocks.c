@@ -38,7 +38,8 @@ void *blocks_allocate(size_t size, Kind kind, bool zeroed) {
 }
 
 void *blocks_allocate_aligned(size_t size, size_t alignment) {
-    return allocate_slowly((Request){size, alignment, KIND_MANAGED, true});
+    return allocate_slowly(
+        (Request){.size = size, .alignment = alignment, .kind = KIND_MANAGED, .zeroed = true});
 }
 
 bool blocks_find(const void *pointer, Block *block) {
