@@ -15,13 +15,18 @@ $(boehm_workloads): %-boehm: $(srcdir)/%.c $(srcdir)/bench/workloads/boehm.c $(w
 
 check_DATA += $(workloads)
 
+EXTRA_PROGRAMS += bench/marker
+bench_marker_SOURCES = bench/marker.c
+bench_marker_LDADD = libcore.la
+bench_marker_LDFLAGS = -pthread -Wl,-z,now
+
 # ROWS picks rows or cases, and BENCHFLAGS passes on options: make bench ROWS=garbage/list
 .PHONY: bench bench-programs
-bench-programs: all $(workloads) $(boehm_workloads)
+bench-programs: all bench/marker $(workloads) $(boehm_workloads)
 bench: bench-programs
 	python3 -B $(srcdir)/bench/run.py --build . $(BENCHFLAGS) $(ROWS)
 
 EXTRA_DIST += $(workloads:=.c) bench/workloads/boehm.c bench/workloads/workload.h \
 	bench/README.md bench/charts.py bench/contenders.py bench/measure.py bench/programs \
 	bench/results.py bench/rows.py bench/run.py bench/targets.py
-CLEANFILES += $(workloads) $(boehm_workloads)
+CLEANFILES += bench/marker $(workloads) $(boehm_workloads)

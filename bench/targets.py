@@ -20,6 +20,12 @@ UNITS = {
     "requests_per_s": "requests/s",
     "instructions": "instructions",
 }
+MARKER_FIGURES = {
+    "Marking trees": "mark_gb_per_s",
+    "Marking a list": "list_gb_per_s",
+    "Marking a random graph": "graph_gb_per_s",
+    "Scanning text": "scan_gb_per_s",
+}
 
 
 @dataclasses.dataclass
@@ -183,8 +189,9 @@ def untargeted(results: Results) -> Iterator[Line]:
         yield compare("`malloc` and `free`, with their loop", result, "instructions", "mimalloc")
     if result := results.get("marker"):
         stream = result.median("cgc", "stream_gb_per_s")
-        for work, figure in (("Marking", "mark_gb_per_s"), ("Scanning", "scan_gb_per_s")):
-            speed, peer = result.median("cgc", figure), f"streaming read {amount(stream, 'GB/s')}"
+        peer = f"streaming read {amount(stream, 'GB/s')}"
+        for work, figure in MARKER_FIGURES.items():
+            speed = result.median("cgc", figure)
             yield Line(work, amount(speed, "GB/s"), peer, ratio(speed, stream))
 
 

@@ -5,8 +5,7 @@ program_tests = \
 	tests/programs/real_programs.sh \
 	tests/programs/servers.sh
 
-TESTS += tests/programs/collections.sh tests/programs/memory.sh \
-	tests/programs/real_programs.sh tests/programs/servers.sh
+TESTS += $(program_tests)
 
 check_PROGRAMS += tests/programs/hoard
 tests_programs_hoard_SOURCES = tests/programs/hoard.c
