@@ -13,7 +13,7 @@ enum {
 
 typedef enum Use { USE_CLEAN, USE_COLD, USE_HOT, USE_NURSERY } Use;
 
-static uint8_t minors;
+static uint8_t minors = 128; /* far from the zero of a unit that no minor has protected */
 
 static unsigned written_pages(size_t unit) {
     size_t card = unit * CARDS_PER_UNIT;

@@ -17,6 +17,7 @@
 #include "mark/verify.h"
 
 #include <errno.h>
+#include <sys/mman.h>
 
 static atomic_bool ready;
 static Lock paths_lock;
@@ -176,11 +177,16 @@ void allocator_free(void *pointer) {
     if (finds_leaks()) scrub_stack(NULL, RELEASE_STACK_BYTES);
 }
 
-/* Its contents may still be there, and nothing better can be done for the program. */
+/* Its contents may still be there, and nothing better can be done for the program. They are set
+ * aside first, since the new block may be cleared from the same memory. */
 static void *copy_reclaimed(void *pointer, size_t size) {
-    void *moved = allocator_allocate((Request){.size = size});
-    size_t readable = heap.base + heap.bytes - (uintptr_t)pointer;
-    return moved != NULL ? memmove(moved, pointer, min_size(size, readable)) : NULL;
+    size_t bytes = min_size(size, heap.base + heap.bytes - (uintptr_t)pointer);
+    long aside = SYS(mmap, 0, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (aside >= 0) pointer = memcpy((void *)aside, pointer, bytes);
+    void *moved = allocator_malloc(size);
+    if (moved != NULL) memmove(moved, pointer, bytes);
+    if (aside >= 0) SYS(munmap, aside, bytes);
+    return moved;
 }
 
 /* The block is now this call's, and what was cut from it holds nothing. */

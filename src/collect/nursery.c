@@ -15,7 +15,8 @@ static const size_t MIN_LIVE_BYTES = 32 * MIB;
 
 enum {
     WARM_UP_MINORS = 3, /* they still meet the cards that the major left open */
-    MAX_OVERRUNS = 3,
+    MAX_OVERRUNS = 3,   /* in a row; then minors are dropped, unless their size was asked for */
+    LAST_TRY = 8,       /* such a one finishes in this pause, however long that takes */
     MAX_STRIKES = 4,
     FAR_WORSE = 8, /* times a major's cost, which needs no second opinion */
     MAX_BACKOFF = 5,
@@ -54,7 +55,7 @@ void nursery_collect(void) {
         on = false;
         return;
     }
-    MinorOutcome outcome = minor_collect("nursery", options.pause_ns);
+    MinorOutcome outcome = minor_collect("nursery", overruns < LAST_TRY ? options.pause_ns : 0);
     overruns = outcome == MINOR_OVERRAN ? overruns + 1 : 0;
     if (overruns == 1) bytes = max_size(bytes / 2, MIN_BYTES);
     if (overruns >= MAX_OVERRUNS && on) turn_off();
