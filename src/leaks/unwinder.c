@@ -24,29 +24,44 @@ static struct {
     __typeof__(unw_get_proc_info) *get_procedure;
 } unwind;
 
-/* Known to be readable, for the length of one capture. */
-static _Thread_local uintptr_t readable_page;
-static _Thread_local bool capturing;
+/* Pages of the stack that this thread last unwound, which are known to be readable. */
+static _Thread_local Range readable;
 
-static bool is_readable(uintptr_t address) {
-    uintptr_t page = align_down(address, PAGE_BYTES);
-    if (!page) return false;
-    if (capturing && page == readable_page && address + sizeof(unw_word_t) <= page + PAGE_BYTES)
-        return true;
-    /* The kernel reads the set before it rejects the request. */
-    if (SYS(rt_sigprocmask, -1, address, NULL, sizeof(unw_word_t)) == -EFAULT) return false;
-    readable_page = page;
-    return true;
+/* A frame is rarely larger. An address that is further off is taken to be on another stack. */
+enum { REACH_BYTES = 256 * KIB };
+
+/* The kernel reads the set before it rejects the request. */
+static bool probe(uintptr_t address) {
+    return address && SYS(rt_sigprocmask, -1, address, NULL, sizeof(unw_word_t)) != -EFAULT;
+}
+
+static bool is_known_readable(uintptr_t address) {
+    return address >= readable.begin && address < readable.end &&
+           readable.end - address >= sizeof(unw_word_t);
+}
+
+static NOINLINE bool widen_readable(uintptr_t address) {
+    while (readable.begin - address - 1 < REACH_BYTES && probe(readable.begin - PAGE_BYTES))
+        readable.begin -= PAGE_BYTES;
+    while (address - readable.end < REACH_BYTES && probe(readable.end)) readable.end += PAGE_BYTES;
+    return is_known_readable(address);
+}
+
+static NOINLINE int access_elsewhere(unw_word_t address, unw_word_t *value, int write) {
+    if (!widen_readable(address) && !probe(address)) return -UNW_EINVAL;
+    if (write) *(unw_word_t *)address = *value;
+    else *value = *(const unw_word_t *)address;
+    return 0;
 }
 
 /* libunwind's own accessor tests an address by writing it to a pipe, whose descriptors a daemon may
- * have closed and reused. */
+ * have closed and reused. This one is called for every frame. */
 static int access_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *value, int write,
                          void *context) {
     (void)space, (void)context;
-    if (!is_readable(address)) return -UNW_EINVAL;
-    if (write) *(unw_word_t *)address = *value;
-    else *value = *(const unw_word_t *)address;
+    if (UNLIKELY(write || !is_known_readable(address)))
+        return access_elsewhere(address, value, write);
+    *value = *(const unw_word_t *)address;
     return 0;
 }
 
@@ -97,10 +112,10 @@ const char *unwinder_load(void) {
 
 size_t unwinder_capture(uintptr_t *frames, size_t capacity) {
     if (!unwind.backtrace) return 0;
-    readable_page = 0;
-    capturing = true;
+    uintptr_t here = align_down((uintptr_t)frames, PAGE_BYTES);
+    if (!is_known_readable(here) && !widen_readable(here))
+        readable = (Range){here, here + PAGE_BYTES};
     int depth = unwind.backtrace((void **)frames, (int)capacity);
-    capturing = false;
     return depth > 0 ? (size_t)depth : 0;
 }
 

@@ -8,7 +8,8 @@
 /* Returns NULL, or why there will be no stacks. */
 const char *unwinder_load(void);
 
-/* Fills `frames` with return addresses, from this function's own outwards. */
+/* Fills `frames`, which is on the stack, with return addresses, from this function's own outwards.
+ */
 size_t unwinder_capture(uintptr_t *frames, size_t capacity);
 
 /* What a caller can still use after a call: its callee-saved registers, and its stack. */

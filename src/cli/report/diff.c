@@ -31,11 +31,18 @@ struct SavedReport {
     SiteList leaked, reachable;
 };
 
+/* A tool that has rewritten the file may have made 1 into 1.0. */
+static bool read_count(json_t *object, const char *key, uint64_t *count) {
+    json_t *value = json_object_get(object, key);
+    double number = json_number_value(value);
+    if (!json_is_number(value) || number < 0 || number > (double)INT64_MAX) return false;
+    *count = (uint64_t)number;
+    return (double)*count == number;
+}
+
 static bool read_tally(json_t *object, Tally *tally) {
-    json_int_t bytes, blocks;
-    if (json_unpack(object, "{sI sI}", "bytes", &bytes, "blocks", &blocks) != 0) return false;
-    *tally = (Tally){(uint64_t)bytes, (uint64_t)blocks};
-    return bytes >= 0 && blocks >= 0;
+    return read_count(object, "bytes", &tally->bytes) &&
+           read_count(object, "blocks", &tally->blocks);
 }
 
 static const char *text_in(json_t *object, const char *key) {
@@ -48,13 +55,15 @@ static uint64_t address_in(json_t *object, const char *key) {
 }
 
 static Frame read_frame(json_t *object) {
+    uint64_t line = 0;
+    read_count(object, "line", &line);
     return (Frame){.address = address_in(object, "address"),
                    .offset = address_in(object, "offset"),
                    .module = text_in(object, "module"),
                    .build_id = text_in(object, "build_id"),
                    .function = text_in(object, "function"),
                    .file = text_in(object, "file"),
-                   .line = (unsigned)json_integer_value(json_object_get(object, "line"))};
+                   .line = (unsigned)line};
 }
 
 /* Leaves out addresses, so that reports from two runs can be compared. NULL for a bad stack. */
@@ -118,13 +127,9 @@ static bool read_list(SiteList *list, json_t *root, const char *name, const char
 }
 
 static bool read_report(SavedReport *report, const char *source) {
-    const char *schema = text_in(report->root, "schema");
-    if (!schema || strcmp(schema, REPORT_SCHEMA) != 0) {
-        complain("%s: not a leak report of cgc; make one with --format=json", source);
-        return false;
-    }
-    if (json_integer_value(json_object_get(report->root, "version")) != REPORT_SCHEMA_VERSION) {
-        complain("%s: this cgc reads only reports whose \"version\" is %d", source,
+    uint64_t version;
+    if (!read_count(report->root, "version", &version) || version != REPORT_SCHEMA_VERSION) {
+        complain("%s: this cgc reads only reports whose \"version\" is the number %d", source,
                  REPORT_SCHEMA_VERSION);
         return false;
     }
@@ -143,12 +148,15 @@ static bool read_report(SavedReport *report, const char *source) {
 }
 
 SavedReport *saved_report_parse(const char *text, const char *source) {
+    /* Before parsing, which for a large file takes many seconds and gigabytes. */
+    if (!strstr(text, "\"" REPORT_SCHEMA "\"")) {
+        complain("%s: not a leak report in JSON; make one with --format=json", source);
+        return NULL;
+    }
     json_error_t error;
     SavedReport *report = allocate_zeroed(1, sizeof *report);
     report->root = json_loads(text, JSON_REJECT_DUPLICATES, &error);
-    if (!report->root)
-        complain("%s: line %d: not a JSON leak report (--format=json): %s", source, error.line,
-                 error.text);
+    if (!report->root) complain("%s: line %d: bad JSON: %s", source, error.line, error.text);
     else if (read_report(report, source)) return report;
     saved_report_free(report);
     return NULL;
