@@ -26,6 +26,9 @@ static Lock paths_lock;
 static atomic_bool observing, ignoring_free;
 static atomic_size_t heap_bytes_seen;
 
+/* Smaller blocks come straight from the cache between two samples. */
+static atomic_size_t sampled_malloc_limit;
+
 void allocator_update_paths(void) {
     if (!ready) return;
     critical_enter();
@@ -37,6 +40,8 @@ void allocator_update_paths(void) {
         options.free == FREE_IGNORE && options.mode == MODE_COLLECT && stats.stop_reason == NULL;
     if (options.mode == MODE_LEAKS || options.verify) heap.clears_reused = true;
     heap.capacity = options.max_heap != 0 ? options.max_heap : HEAP_MAX_BYTES;
+    bool only_samples = observing && collects && !options.verify && options.stress == 0;
+    sampled_malloc_limit = only_samples ? SMALL_MAX_BYTES : 0;
     heap.fast_malloc_limit = observing ? 0 : SMALL_MAX_BYTES;
     heap_bytes_seen = heap.bytes;
     heap.fast_free_limit =
@@ -109,7 +114,7 @@ static NOINLINE void *allocate_observed(Request request) {
 }
 
 /* How deep the frames of an allocation go, with those of the unwinder, and those of a free. */
-enum { ALLOCATION_STACK_BYTES = 3072, RELEASE_STACK_BYTES = 512 };
+enum { ALLOCATION_STACK_BYTES = 4608, RELEASE_STACK_BYTES = 512 };
 
 static bool finds_leaks(void) {
     return UNLIKELY(LOAD_RELAXED(&observing)) && options.mode == MODE_LEAKS;
@@ -126,7 +131,20 @@ void *allocator_allocate(Request request) {
     return allocate(request);
 }
 
-void *allocator_malloc(size_t size) { return allocator_allocate((Request){.size = size}); }
+static NOINLINE void *malloc_counted(size_t size) {
+    collector_poll();
+    return allocate((Request){.size = size});
+}
+
+static NOINLINE void *malloc_uncounted(size_t size) {
+    return allocator_allocate((Request){.size = size});
+}
+
+void *allocator_malloc(size_t size) {
+    if (size < LOAD_RELAXED(&sampled_malloc_limit) && sampler_passes_over(size))
+        return cache_allocate(malloc_bins[size / GRANULE], malloc_counted, size);
+    return malloc_uncounted(size);
+}
 
 /* Returns false for a block that the collector has taken, and that must be left as it is. */
 static ALWAYS_INLINE bool find_held(void *pointer, const char *call, Block *block) {

@@ -8,8 +8,10 @@
 /* A thread adds to the shared count only this often. */
 static const size_t STRESS_BATCH_BYTES = 16 * KIB;
 
+_Thread_local size_t until_sample;
+
 static _Thread_local struct {
-    size_t uncounted, until_sample;
+    size_t uncounted;
     uint64_t random;
     bool noting;
 } mine;
@@ -41,12 +43,9 @@ static size_t next_gap(void) {
 static bool is_sampled(size_t size) {
     if (options.mode == MODE_LEAKS) return true;
     if (options.sample == 0) return false;
-    if (mine.until_sample == 0) mine.until_sample = next_gap();
-    if (mine.until_sample > size) {
-        mine.until_sample -= size;
-        return false;
-    }
-    mine.until_sample = next_gap();
+    if (until_sample == 0) until_sample = next_gap();
+    if (sampler_passes_over(size)) return false;
+    until_sample = next_gap();
     return true;
 }
 

@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <link.h>
 #include <poll.h>
 #include <signal.h>
@@ -85,6 +86,38 @@ static void malloc_frames(void) {
     lose(121);
     lose(300000);
     exit_over_old_frames();
+}
+
+/* Only malloc's own first pushes may be left: those of any function would be. */
+static NOINLINE void require_no_trace_of(uintptr_t disguised) {
+    enum { PUSHES = 8, WORDS = 2048 };
+    const volatile uintptr_t *top = __builtin_frame_address(0);
+    for (int i = PUSHES; i < WORDS; i++) REQUIRE(~top[-i] != disguised);
+}
+
+static void registers_in_malloc(void) {
+    for (size_t size = 8; size < 8 * MIB; size *= 4) {
+        void *in_register = allocate(9009), *other = allocate(size);
+        other = escape(realloc(other, 3 * size));
+        require_no_trace_of(~(uintptr_t)in_register);
+        require_no_trace_of(~(uintptr_t)other);
+        free(in_register);
+        free(other);
+    }
+}
+
+static void *lose_on_small_stack(void *unused) {
+    lose(125);
+    return unused;
+}
+
+static void small_stack(void) {
+    pthread_attr_t attributes;
+    pthread_t thread;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, PTHREAD_STACK_MIN);
+    REQUIRE(pthread_create(&thread, &attributes, lose_on_small_stack, NULL) == 0);
+    join_thread(thread);
 }
 
 static void live_frame(void) {
@@ -310,6 +343,8 @@ static const struct {
     CASE(holder),
     CASE(dead_frame),
     CASE(malloc_frames),
+    CASE(registers_in_malloc),
+    CASE(small_stack),
     CASE(live_frame),
     CASE(threads),
     CASE(coroutine),

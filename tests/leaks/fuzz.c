@@ -1,15 +1,22 @@
 /* libFuzzer targets for all that reads outside input. FUZZ_TARGET picks one; parsers.sh builds and
  * runs them. */
+#include "base/cgroup.h"
+#include "base/file.h"
 #include "base/options.h"
 #include "cli/proc_status.h"
 #include "cli/report/diff.h"
 #include "cli/report/report.h"
 #include "cli/support.h"
 #include "cli/text_file.h"
+#include "world/kernel_scan.h"
+#include "world/mappings.h"
 
 #include <assert.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 static FILE *nowhere;
 
@@ -47,6 +54,31 @@ static void fuzz_status(const char *bytes, size_t size) {
     FILE *in = checked(fmemopen((void *)bytes, size, "r"));
     proc_status_parse(in, &(ProcStatus){0});
     fclose(in);
+}
+
+static bool check_mapping(char *line, void *unused) {
+    (void)unused;
+    /* An exact copy, so that reading past its end shows. */
+    char *copy = copy_text(line);
+    Mapping mapping;
+    if (mapping_parse(copy, &mapping)) assert(mapping.range.begin < mapping.range.end);
+    free(copy);
+    return true;
+}
+
+static void ignore_number(void *unused, uint64_t number) { (void)unused, (void)number; }
+
+/* The library's readers of maps, fdinfo, timers and cgroup. */
+static void fuzz_proc(const char *bytes, size_t size) {
+    int file = memfd_create("input", MFD_CLOEXEC);
+    if (write(file, bytes, size) != (ssize_t)size) abort();
+    char *path = format_text("/proc/self/fd/%d", file);
+    file_each_line(path, check_mapping, NULL);
+    kernel_read_numbers(AT_FDCWD, path, "data:", 0, ignore_number, NULL);
+    kernel_read_numbers(AT_FDCWD, path, "signal:", '/', ignore_number, NULL);
+    assert(cgroup_memory_limit(path, "/dev/null") == SIZE_MAX);
+    free(path);
+    close(file);
 }
 
 static void fuzz_saved_report(const char *text, size_t size) {
@@ -103,7 +135,8 @@ static const struct {
     const char *name;
     void (*run)(const char *bytes, size_t size);
 } targets[] = {
-    {"options", fuzz_options},   {"suppressions", fuzz_suppressions}, {"status", fuzz_status},
+    {"options", fuzz_options},   {"suppressions", fuzz_suppressions},
+    {"status", fuzz_status},     {"proc", fuzz_proc},
     {"findings", fuzz_findings}, {"saved_report", fuzz_saved_report},
 };
 

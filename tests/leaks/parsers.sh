@@ -19,7 +19,8 @@ build_fuzzer() {
     clang -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
         -I"$SRCDIR/src" -o "$SCRATCH/fuzz" "$SRCDIR/tests/leaks/fuzz.c" \
         "$SRCDIR"/src/base/options*.c "$SRCDIR"/src/cli/{proc_status,support,text_file}.c \
-        "$SRCDIR"/src/cli/report/*.c "${flags[@]}"
+        "$SRCDIR"/src/cli/report/*.c "$SRCDIR"/src/base/{cgroup,file}.c \
+        "$SRCDIR"/src/world/{kernel_proc,mappings}.c "$BUILDDIR/.libs/libcore.a" "${flags[@]}"
 }
 
 seed_options() {
@@ -29,6 +30,12 @@ seed_options() {
 seed_suppressions() { printf '\xef\xbb\xbf# c\r\nleak:^a*b$\n leak : c #d\n'; }
 
 seed_status() { cat /proc/self/status; }
+
+seed_proc() {
+    head -n 8 /proc/self/maps
+    printf '%s\n' '1000-2000 rw-s 0 00:01 7 /memfd:a (deleted)' 'tfd: 5 events: 19 data: 5e00ab' \
+        'signal: 14/00005e0000000010' '0::/a/b' '4:memory:/c'
+}
 
 seed_saved_report() {
     local site='{"bytes":8,"blocks":1,"stack":[{"function":"f","file":"a","line":1},{"offset":"1"}]}'
@@ -59,7 +66,7 @@ survives_fuzzing() {
     FUZZ_TARGET=$1 "${plain[@]}" "$SCRATCH/fuzz" -seed=1 -runs="${FUZZ_RUNS:-20000}" -timeout=20 \
         -max_len=6000 -close_fd_mask=2 corpus
 }
-for target in options suppressions status saved_report findings; do
+for target in options suppressions status proc saved_report findings; do
     check "the parser of $target survives fuzzing" survives_fuzzing "$target"
 done
 finish

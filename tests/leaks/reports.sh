@@ -45,6 +45,9 @@ check "gives the sizes that were asked for" finds allocators "Direct 200001x1 Di
 check "reports a leaked cycle" finds cycle "Direct 60x1 Indirect 50x1 Indirect 40x1"
 check "skips dead frames" finds dead_frame "Direct 110x1"
 check "leaves no pointer in the frames of malloc" finds malloc_frames "Direct 300000x1 Direct 121x1 Direct 120x1"
+check "leaves no copy of a register in the frames of the unwinder" \
+    cgc run --mode=leaks env LD_BIND_NOW=1 "$CASES" registers_in_malloc
+check "unwinds on the smallest stack that a thread can have" finds small_stack "Direct 125x1"
 check "keeps what the caller of exit holds" finds live_frame "Direct 130x1"
 check "tells live frames from dead ones in other threads" finds threads "Direct 150x1 Direct 140x1"
 check "keeps the stack that a coroutine has left" finds coroutine "Direct 160x1"
