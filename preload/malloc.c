@@ -67,7 +67,7 @@ static NOINLINE void *reallocate_slowly(void *block, size_t size) {
 static void *reallocate(void *block, size_t size) {
     if (block == NULL) return allocate(size);
     size_t bytes = cache_plain_bytes(block);
-    if (UNLIKELY(bytes == 0 || size - 1 >= excess(LOAD_RELAXED(&heap.fast_malloc_limit), 1)))
+    if (UNLIKELY(bytes == 0 || size - 1 >= SMALL_MAX_BYTES - 1))
         return reallocate_slowly(block, size);
     if (size < bytes && size + GRANULE >= bytes / 2) return block;
     void *moved = allocate(size);

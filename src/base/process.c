@@ -34,6 +34,7 @@ bool process_is_new_copy(void) { return claimed != NULL && !*claimed; }
 bool process_owns_memory(void) { return SYS(getpid) == owner; }
 
 void process_forbid_children(void) { children_forbidden = true; }
+bool process_may_have_children(void) { return !children_forbidden; }
 
 bool process_is_filtered(void) {
     long mode = SYS(prctl, PR_GET_SECCOMP);

@@ -21,6 +21,7 @@ bool process_is_filtered(void);
 
 /* From now on the two functions below that make a child fail instead. */
 void process_forbid_children(void);
+bool process_may_have_children(void);
 
 /* Like fork, with no handlers and no exit signal, so that `wait` and SIGCHLD never show the child.
  * It holds none of the program's descriptors open. The caller has all signals blocked. */

@@ -22,4 +22,9 @@ extern HIDDEN Stats stats;
 /* Writes the JSON object that the `stats` option asks for. */
 void stats_write(void);
 
+/* In an audit, writes it as it stands: a program that is killed must still get its verdict. */
+static inline void stats_write_interim(void) {
+    if (options.mode == MODE_AUDIT && options.stats[0] != '\0') stats_write();
+}
+
 #endif

@@ -66,8 +66,8 @@ static const char *conclusion(const Verdict *verdict) {
         return "cgc had to stop reclaiming. It would do this program no harm, but would serve\n"
                "  only as a plain allocator from that point on.";
     if (!verdict->processes)
-        return "nothing to judge. The program left no figures: it was killed by a signal, or cgc\n"
-               "  was not loaded into it. Let it exit by itself.";
+        return "the run was too short to judge, or cgc was not loaded: the program ended abruptly\n"
+               "  before any collection, and left no figures.";
     if (!verdict->collections)
         return "the run was too short to judge: no collection was completed. Run it for longer, "
                "or\n"

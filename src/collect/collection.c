@@ -130,6 +130,8 @@ static void account(const Collection *done) {
              done->paused_ns / MICROSECOND, done->longest_pause_ns / MICROSECOND,
              done->marking_ns / MICROSECOND, done->cards_scanned, done->used_at_verdict,
              stats.live_bytes, done->swept.reclaimed, stats.condemned_bytes);
+    stats.allocated_bytes = heap.claimed;
+    stats_write_interim();
     pacer_note_collection(done);
     nursery_note_collection(done);
 }

@@ -64,6 +64,7 @@ static void forbid_children(void) {
 void confinement_before_filter(const struct sock_fprog *filter) {
     if (!process_is_new_copy() && !process_owns_memory()) return;
     if (filter == NULL || kills_any(filter, collection_calls, COUNT(collection_calls))) {
+        process_forbid_children();
         if (options.mode != MODE_OFF)
             doubt_stop_for_good("the program's seccomp filter forbids what a collection needs",
                                 false);

@@ -22,6 +22,7 @@ void doubt_stop_for_good(const char *reason, bool say_so) {
     stats.stop_reason = reason;
     allocator_update_paths();
     if (say_so) log_warning("reclaiming has stopped: %s", reason);
+    if (say_so) stats_write_interim();
 }
 
 void doubt_report(Doubt doubt) {

@@ -165,6 +165,7 @@ static void start_in_background(void *argument) {
 
 bool check_in_background(const ucontext_t *context, uint64_t ticket) {
     Check check = {.checking.context = context, .ticket = ticket};
+    if (!process_may_have_children()) return true;
     return collector_try_run(start_in_background, &check) && check.snapshot != 0;
 }
 
@@ -177,6 +178,11 @@ static void check_in_turn(void *argument) {
 }
 
 int64_t check_and_wait(const CheckingThread *checking) {
+    if (!process_may_have_children()) {
+        log_warning(
+            "no leak report: the program's seccomp filter or PID namespace forbids a child");
+        return -1;
+    }
     long shared = SYS(mmap, 0, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1);
     if (shared < 0) return -1;
     Check check = {.checking = *checking, .leaked_blocks = (int64_t *)shared};

@@ -10,7 +10,7 @@
 int64_t check_and_wait(const CheckingThread *checking);
 
 /* From the stop signal's handler. Starts a check for the command that holds `ticket`, or with 0,
- * one that reports as the options say. Returns false if this is not the moment for one. */
+ * one that reports as the options say. Returns false if it is worth asking again soon. */
 bool check_in_background(const ucontext_t *context, uint64_t ticket);
 
 /* Under the collector's lock: ends a check that is in the background. */

@@ -7,10 +7,15 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <link.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <stddef.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <ucontext.h>
 
@@ -323,11 +328,25 @@ static void resident(void) {
     lose(512 * MIB);
 }
 
+static void sandboxed(void) {
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_clone, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){COUNT(steps), steps}) ==
+            0);
+    usleep(100000);
+}
+
 static void hidden(void) {
     static volatile uintptr_t disguised[100];
     for (size_t i = 0; i < COUNT(disguised); i++) disguised[i] = ~(uintptr_t)allocate(1000);
     for (int i = 0; i < 10000; i++) lose_much();
     for (size_t i = 0; i < COUNT(disguised); i++) free((void *)~disguised[i]);
+    raise(SIGKILL);
 }
 
 #define CASE(name)                                                                                 \
@@ -363,6 +382,7 @@ static const struct {
     CASE(flood),
     CASE(resident),
     CASE(hidden),
+    CASE(sandboxed),
 };
 
 int main(int argc, char **argv) {

@@ -108,7 +108,7 @@ audits_a_hiding_child() {
     expect_status 24 cgc audit --stress=1m sh -c './cases hidden; true' 2>err
     expect_match "Verdict: NOT SAFE" err
 }
-check "audit gives 24 if any process hides pointers" audits_a_hiding_child
+check "audit gives 24 if any process hides pointers, even one that is killed" audits_a_hiding_child
 
 audits_a_short_run() {
     expect_status 1 cgc audit false 2>err

@@ -151,6 +151,12 @@ check "writes one report for each process" reports_each_process
 
 check "does not hang in the child of a threaded fork" cgc leaks "$CASES" fork_while_unwinding
 
+spares_a_sandboxed_program() {
+    cgc leaks --report-every=0.02 "$CASES" sandboxed 2>err
+    expect_match "no leak report: .*seccomp" err
+}
+check "makes no snapshot where seccomp would kill for it, and says so" spares_a_sandboxed_program
+
 leaves_descriptors_alone() {
     leaks "$CASES" lowest_descriptor >out
     expect "$(<out)" = "$("$CASES" lowest_descriptor)"
