@@ -94,16 +94,25 @@ static ALWAYS_INLINE void cache_push(CacheBin *stock, void *block) {
     stock->freed = block;
 }
 
-/* Whether `block` is the start of a plain small block, and not the one that was freed last. */
+static ALWAYS_INLINE bool cache_is_innocent(const Unit *unit, size_t index) {
+    if (!(unit->flags & UNIT_WATCHED) || index >= bin_shapes[unit->bin].blocks) return false;
+    const Group *group = &heap.records[unit->record].groups[index / WORD_BITS];
+    return !((LOAD_RELAXED(&group->condemned) | LOAD_RELAXED(&group->free)) & bit_at(index));
+}
+
+/* Whether `block` is the start of a plain small block, and not the one that was freed last. The
+ * reciprocal of a bin that is not set up, or of no small class, is 0 and fails the first test. */
 static ALWAYS_INLINE bool cache_find_plain(const void *block, size_t *bin, CacheBin **stock) {
     size_t offset = (uintptr_t)block - heap.base;
     if (UNLIKELY(offset >= LOAD_RELAXED(&heap.fast_free_limit))) return false;
     const Unit *unit = &heap.units[offset >> UNIT_SHIFT];
-    if (UNLIKELY(!(unit->flags & UNIT_PLAIN))) return false;
     *bin = unit->bin;
     *stock = &thread_cache->bins[*bin];
-    uint32_t in_span = (uint32_t)(offset % UNIT_BYTES) + ((uint32_t)unit->distance << UNIT_SHIFT);
-    if (UNLIKELY(in_span * (*stock)->reciprocal >= (*stock)->reciprocal)) return false;
+    uint64_t in_span = offset % UNIT_BYTES + ((size_t)unit->distance << UNIT_SHIFT);
+    uint64_t product = in_span * (*stock)->reciprocal;
+    if (UNLIKELY((uint32_t)product >= (*stock)->reciprocal)) return false;
+    if (UNLIKELY(!(unit->flags & UNIT_PLAIN)) && !cache_is_innocent(unit, product >> 32))
+        return false;
     return LIKELY((*stock)->freed != block);
 }
 

@@ -20,6 +20,7 @@ enum {
     UNIT_UNSCANNED = 1 << 3, /* of KIND_ATOMIC */
     UNIT_TIGHT = 1 << 4,
     UNIT_RECLAIMED = 1 << 5, /* in no span, and the collector took blocks from its last one */
+    UNIT_WATCHED = 1 << 6,   /* plain, except that `free` must see whether the block is condemned */
     UNIT_IN_USE = UNIT_SMALL | UNIT_LARGE,
 };
 

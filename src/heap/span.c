@@ -75,10 +75,11 @@ static void give_record(Span *record) {
 static void publish(const Span *span, size_t begin, size_t end) {
     Kind kind = bin_kind(span->bin);
     bool large = bin_class(span->bin) == CLASS_LARGE;
-    bool plain = !large && !(span->flags & (SPAN_WATCHED | SPAN_HOOKED)) &&
-                 !bin_is_noted(span->bin) && kind != KIND_UNCOLLECTABLE;
+    bool plain = !large && !(span->flags & SPAN_HOOKED) && !bin_is_noted(span->bin) &&
+                 kind != KIND_UNCOLLECTABLE;
+    unsigned quick = span->flags & SPAN_WATCHED ? UNIT_WATCHED : UNIT_PLAIN;
     Unit unit = {
-        .flags = (uint8_t)((large ? UNIT_LARGE : UNIT_SMALL) | (plain ? UNIT_PLAIN : 0) |
+        .flags = (uint8_t)((large ? UNIT_LARGE : UNIT_SMALL) | (plain ? quick : 0) |
                            (kind == KIND_ATOMIC ? UNIT_UNSCANNED : 0) |
                            (kind == KIND_TIGHT ? UNIT_TIGHT : 0)),
         .bin = span->bin,
