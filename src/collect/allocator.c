@@ -50,6 +50,11 @@ void allocator_update_paths(void) {
     critical_leave();
 }
 
+void allocator_after_fork(void) {
+    lock_reset(&paths_lock);
+    verify_after_fork();
+}
+
 static NOINLINE bool init_once(void) {
     static Lock lock;
     int saved_errno = errno;
@@ -89,7 +94,7 @@ static void *allocate(Request request) {
     return block;
 }
 
-/* The program's next slow path is then never far off, so most calls need not look at the clock. */
+/* Where every allocation comes this way, most need not look at the clock. */
 static void poll_now_and_then(size_t size) {
     static _Thread_local size_t until_poll;
     const size_t every = 16 * KIB, least = every / 64;
@@ -172,14 +177,21 @@ static NOINLINE void forget(Block block) {
         memset((void *)(block.address + GRANULE / 2), 0, block.bytes - GRANULE / 2);
 }
 
+/* It may be allocated again before the snapshot's verdict is in. No pause may change the sets
+ * between the test and the mark. */
+static NOINLINE void leave_out_of_verdict(Block block) {
+    critical_enter();
+    if (heap.born_marked) block_group(block)->marks[!heap.sticky] |= bit_at(block.index);
+    critical_leave();
+}
+
 static ALWAYS_INLINE void release(Block block, void *moved_to) {
     if (UNLIKELY(block.span->flags & SPAN_HOOKED) && collector_hooks.on_release != NULL)
         collector_hooks.on_release(block, moved_to);
     bool uncollectable = bin_kind(block.span->bin) == KIND_UNCOLLECTABLE;
     if (UNLIKELY(LOAD_RELAXED(&ignoring_free)) && !uncollectable) return;
     if (UNLIKELY(block.span->bin >= bin_of(KIND_UNCOLLECTABLE, 0) || options.verify)) forget(block);
-    /* It may be allocated again before the snapshot's verdict is in. */
-    if (UNLIKELY(heap.born_marked)) block_group(block)->marks[!heap.sticky] |= bit_at(block.index);
+    if (UNLIKELY(heap.born_marked)) leave_out_of_verdict(block);
     if (LIKELY(heap_try_free(block))) return;
     heap_free(block);
     collector_poll();

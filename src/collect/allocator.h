@@ -19,4 +19,7 @@ void *allocator_reallocate(void *pointer, size_t size);
 /* Opens or closes the fast paths, after a change to anything that they pass by. */
 void allocator_update_paths(void);
 
+/* In the child. What another thread left half done under these locks is simply done again. */
+void allocator_after_fork(void);
+
 #endif

@@ -85,7 +85,7 @@ void collection_conclude(Pause *pause, Trace *trace) {
     collection->used_at_verdict = heap.used;
     sweep_spare_cached(trace->set);
     if (options.verify) {
-        verify_trace();
+        if (!heap.born_marked) verify_trace(); /* a snapshot's was traced when it was taken */
         verify_check(trace->set, collection->major ? "major" : "minor");
     }
 
@@ -100,7 +100,8 @@ void collection_conclude(Pause *pause, Trace *trace) {
     marker_leave(marker);
 
     heap.sticky = trace->set;
-    sweep_begin((SweepPlan){collection->sentence, collection->major, options.verify,
+    sweep_begin((SweepPlan){collection->sentence, collection->major,
+                            options.verify ? verify_note_reclaimed : NULL,
                             startup_hooks.note_reclaimed});
     doubt_clear();
     sweeping = true;

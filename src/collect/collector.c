@@ -46,6 +46,7 @@ void collector_start(void) {
 
 static void adopt_copy(void) {
     process_claim();
+    allocator_after_fork();
     pagemap_close();
     world_after_fork();
     cards_after_fork();

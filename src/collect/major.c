@@ -30,7 +30,6 @@ static Lock step_lock;
 static _Atomic MajorPhase phase;
 static size_t cursor;
 static unsigned rounds;
-static bool nothing_scanned;
 static uint64_t round_start, last_round_ns;
 
 static atomic_bool marking_in_pause, wants_open_heap;
@@ -78,14 +77,6 @@ static Progress mark(Marker *marker, Deadline deadline) {
 
 /* --- Between the pauses, on any thread --- */
 
-static void after_protecting(void) {
-    /* What was written before any block was scanned needs no second look. */
-    bool skip_cards = nothing_scanned && !trace.overflowed;
-    nothing_scanned = false;
-    if (skip_cards) cards_clear_all(CARDS_UNION);
-    enter(skip_cards ? MAJOR_TRACE : MAJOR_FILTER);
-}
-
 /* A short round leaves few cards behind. One that is no shorter than the last never will. */
 static void after_round(void) {
     uint64_t length = clock_now() - round_start;
@@ -109,7 +100,7 @@ static bool step(Marker *marker, Deadline deadline) {
     }
     if (!lock_try(&step_lock)) return false;
     MajorPhase was = phase;
-    if (was == MAJOR_PROTECT && cards_protect_heap(&cursor, deadline)) after_protecting();
+    if (was == MAJOR_PROTECT && cards_protect_heap(&cursor, deadline)) enter(MAJOR_FILTER);
     if (was == MAJOR_FILTER && trace_begin_round(&trace, &cursor, deadline)) enter(MAJOR_TRACE);
     if (was == MAJOR_TRACE && is_drained(marker)) after_round();
     if (was == MAJOR_IDLE && wants_open_heap && cards_open_heap(deadline)) wants_open_heap = false;
@@ -155,8 +146,8 @@ static void conclude(Pause *pause) {
     enter(MAJOR_IDLE);
 }
 
-/* The marks cannot be left to the next round's cards alone: the round that is under way and the
- * packets stay in the trace, and are finished after the heap has been protected again. */
+/* What is left in the trace is finished after the heap has been protected. Even the first round
+ * takes its cards: a marked block may have been allocated, or grown in place, since the pause. */
 static void go_on_beside_program(void) {
     collection.concurrent = true;
     rounds = 0;
@@ -174,7 +165,6 @@ static bool go_on_in_snapshot(void) {
 }
 
 static void mark_from_roots(Pause *pause, MajorStyle style, Tracker tracker) {
-    nothing_scanned = style == STYLE_CONCURRENT;
     if (style == STYLE_CONCURRENT) marker_leave(collector_marker);
     else if (mark_in_pause(style == STYLE_TRY_PAUSE ? options.pause_ns : 0)) {
         conclude(pause);

@@ -51,7 +51,9 @@ static void turn_off(void) {
 
 void nursery_collect(void) {
     base = heap.used;
-    if (major_phase() == MAJOR_IDLE ? tracker_prepare() != TRACKER_UFFD : !cards_are_tracked()) {
+    if (major_phase() == MAJOR_IDLE) tracker_prepare();
+    /* Beside a snapshot a minor could reclaim a block, and the snapshot reclaim its next owner. */
+    if (stats.tracker != TRACKER_UFFD || !cards_are_tracked() || major_phase() == MAJOR_SNAPSHOT) {
         on = false;
         return;
     }

@@ -90,11 +90,14 @@ static void collect_turn(uint64_t now, size_t steps, uint64_t idle_slice) {
     if (major_phase() == MAJOR_IDLE && (cause = pacer_major_cause()) != NULL) {
         pacer_note_major_start();
         major_begin(cause, pacer_major_style());
-    } else if (major_phase() != MAJOR_READY && nursery_bytes_until_minor() == 0) nursery_collect();
-    else if (major_phase() != MAJOR_IDLE && pacer_major_is_moot()) {
+    } else if (major_phase() != MAJOR_IDLE && pacer_major_is_moot()) {
         major_abandon();
         major_want_open_heap();
-    } else if (major_phase() != MAJOR_IDLE) drive_major(now, steps, idle_slice);
+    } else {
+        /* The major comes first, or a minor that is due at every turn would starve it. */
+        if (major_phase() != MAJOR_IDLE) drive_major(now, steps, idle_slice);
+        if (!collection_is_sweeping() && nursery_bytes_until_minor() == 0) nursery_collect();
+    }
     collection_sweep(max_size(deadline, clock_now() + SLICE_NS));
 }
 

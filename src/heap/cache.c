@@ -81,9 +81,9 @@ static bool claim(CacheReserve *reserve, unsigned bin) {
     Placement units = span_units(span);
     chunks_set(MAP_YOUNG, units.first, units.first + 1);
     span_settle(span);
+    heap.used += bytes; /* before a fork can copy the span without the count */
     bin_unlock(bin);
 
-    heap.used += bytes;
     heap.claimed += bytes;
     span_open(units);
     size_t most = clamp_size(budget_blocks(bin), 1, (size_t)CLAIM_GROUPS * WORD_BITS);

@@ -82,9 +82,9 @@ bool large_resize(Block block, size_t bytes, bool zeroed) {
     critical_enter();
     bin_lock(block.span->bin);
     bool resized = span_resize(block.span, units);
-    bin_unlock(block.span->bin);
     if (resized && added != 0) count_claimed(added, bytes);
     else if (resized) heap.used -= (old.count - units) << UNIT_SHIFT;
+    bin_unlock(block.span->bin);
     critical_leave();
     if (resized && added != 0) prepare((Placement){old.first + old.count, (uint32_t)added}, zeroed);
     return resized;

@@ -6,7 +6,7 @@
 #include "heap/notes.h"
 #include "heap/span.h"
 
-enum { POISON = 0xdb, SPANS_PER_CLOCK_CHECK = 32 };
+enum { SPANS_PER_CLOCK_CHECK = 32 };
 
 static SweepPlan plan;
 static size_t cursor;
@@ -48,7 +48,7 @@ static void dispose(Block block) {
         *note = 0;
     }
     if (block.span->flags & SPAN_ALTERED) span_restore_block(block);
-    else if (plan.poison) memset((void *)block.address, POISON, block.bytes);
+    if (plan.on_reclaimed != NULL) plan.on_reclaimed(block);
 }
 
 static void add(atomic_size_t *total, size_t bytes) {
@@ -57,7 +57,7 @@ static void add(atomic_size_t *total, size_t bytes) {
 
 static void sweep_span(Span *span) {
     Sentence sentence = disarmed ? SENTENCE_NONE : plan.sentence;
-    bool one_by_one = plan.poison || bin_is_noted(span->bin) || (span->flags & SPAN_ALTERED);
+    bool one_by_one = plan.on_reclaimed || bin_is_noted(span->bin) || (span->flags & SPAN_ALTERED);
     SweepResult blocks = {0};
     uint64_t watched = 0;
     for (size_t i = 0, groups = span_groups(span); i < groups; i++) {

@@ -17,7 +17,7 @@ typedef enum Sentence {
 typedef struct SweepPlan {
     Sentence sentence;
     bool major; /* visit every span, not only the young, and empty the other set of marks */
-    bool poison;
+    void (*on_reclaimed)(Block block);                   /* or NULL */
     void (*on_noted)(uint64_t note, size_t block_bytes); /* told of each such block reclaimed */
 } SweepPlan;
 

@@ -10,6 +10,8 @@
 /* A birth is 0 for a block that the program does not hold. Its top bit is the plain mark. */
 #define REACHED ((uint32_t)1 << 31)
 
+enum { POISON = 0xdb };
+
 typedef struct Reached {
     uintptr_t block, through; /* the word that led to it */
 } Reached;
@@ -50,6 +52,13 @@ void verify_note_birth(uintptr_t block) {
 }
 
 void verify_note_death(uintptr_t block) { STORE_RELAXED(birth_of(block), 0); }
+
+void verify_note_reclaimed(Block block) {
+    if (is_covered(block.address)) verify_note_death(block.address);
+    memset((void *)block.address, POISON, block.bytes);
+}
+
+void verify_after_fork(void) { lock_reset(&lock); }
 
 static void before_harvest(void) { this_harvest = harvests++; }
 

@@ -13,6 +13,9 @@ void verify_init(void);
 /* For every block that the program is given, or that it frees. Any thread may call them. */
 void verify_note_birth(uintptr_t block);
 void verify_note_death(uintptr_t block);
+void verify_note_reclaimed(Block block); /* also poisons it */
+
+void verify_after_fork(void);
 
 /* These four are for pauses. Start, give all roots, trace, and later check or start again. */
 void verify_start(void);

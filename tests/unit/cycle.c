@@ -292,6 +292,40 @@ STEPPED_TEST(marks_slot_that_is_not_yet_allocated) {
     expect_only_control_reclaimed(victim);
 }
 
+STEPPED_TEST(scans_slot_that_was_marked_free_and_filled_before_protection) {
+    make_old_holder();
+    roots[0] = new_block(OTHER);
+    void **slot = roots[1] = new_block(OTHER);
+    allocator_free(slot);
+    schedule_trim();
+    begin_major();
+    ck_assert_ptr_eq(new_block(OTHER), slot);
+    void *victim = slot[3] = new_block(SMALL);
+    finish_major();
+    expect_only_control_reclaimed(victim);
+}
+
+STEPPED_TEST(scans_part_that_grew_in_place_before_protection) {
+    make_old_holder();
+    void **vector = roots[0] = new_block(3 * MIB);
+    begin_major();
+    ck_assert_ptr_eq(allocator_reallocate(vector, 8 * MIB), vector);
+    void *victim = vector[7 * MIB / sizeof *vector] = new_block(SMALL);
+    finish_major();
+    expect_only_control_reclaimed(victim);
+}
+
+UNSEEN_TEST(minors_do_not_starve_a_major, "nursery=64k") {
+    roots[0] = new_list(8 * MIB / GRANULE);
+    begin_major();
+    for (int turns = 0; stats.major_collections == 0; turns++) {
+        ck_assert_int_lt(turns, 1000);
+        roots[1] = new_block(MIB); /* it survives a minor, and only a major can reclaim it */
+        schedule_turn();
+    }
+    expect_only_control_reclaimed(roots[0]);
+}
+
 STEPPED_TEST(lazy_sweep_takes_no_block_allocated_since_the_pause) {
     enum { BLOCKS = 3000 };
     make_old_holder();
@@ -365,5 +399,8 @@ Suite *cycle_suite(void) {
     tcase_add_test(tests, cached_blocks_stay_young);
     tcase_add_test(tests, block_resized_in_place_stays_old);
     tcase_add_test(tests, marker_survives_block_freed_and_given_back_while_queued);
+    tcase_add_test(tests, scans_slot_that_was_marked_free_and_filled_before_protection);
+    tcase_add_test(tests, scans_part_that_grew_in_place_before_protection);
+    tcase_add_test(tests, minors_do_not_starve_a_major);
     return suite;
 }
