@@ -47,6 +47,10 @@ bool begin_quiet_call(long number, const long at[]) {
         collector_suspend();
         if (SYS(geteuid) == 0) confinement_before_leaving_root();
         return true;
+    case SYS_chroot:
+        collector_suspend();
+        confinement_before_chroot();
+        return true;
     case SYS_setgroups:
     case SYS_capset:
     case SYS_unshare:
@@ -159,6 +163,7 @@ WRAPPER int capset(void *header, const void *sets) {
     return QUIETLY(NEXT(capset)(header, sets), capset, 0);
 }
 
+WRAPPER int chroot(const char *path) { return QUIETLY(NEXT(chroot)(path), chroot, 0); }
 WRAPPER int unshare(int flags) { return QUIETLY(NEXT(unshare)(flags), unshare, flags); }
 WRAPPER int setns(int fd, int kind) { return QUIETLY(NEXT(setns)(fd, kind), setns, fd, kind); }
 

@@ -1,5 +1,6 @@
 #include "base/log.h"
 
+#include "base/file.h"
 #include "base/options.h"
 #include "base/signals.h"
 
@@ -28,11 +29,42 @@ static long write_all(int fd, const char *text, size_t length) {
     return wrote < 0 ? wrote : 0;
 }
 
-long log_write_file(const char *pattern, int open_flags, const char *text, size_t length) {
+/* The log and the stats, for when their paths no longer lead to them. */
+typedef struct KeptOutput {
+    KeptFile file;
+    long pid; /* 0 if the path is the same for every process */
+} KeptOutput;
+
+static KeptOutput kept_log, kept_stats;
+
+static long open_output(const char *pattern, int flags) {
     char path[OPTION_PATH_BYTES];
     if (!options_expand_path(pattern, path)) return -ENAMETOOLONG;
-    long fd =
-        SYS(openat, AT_FDCWD, path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY | open_flags, 0600);
+    return SYS(openat, AT_FDCWD, path, O_WRONLY | O_CLOEXEC | O_NOCTTY | flags, 0600);
+}
+
+static int kept_descriptor(const KeptOutput *kept) {
+    return kept->pid == 0 || kept->pid == SYS(getpid) ? kept_file_check(&kept->file) : -1;
+}
+
+static void keep(KeptOutput *kept, const char *pattern, bool create) {
+    if (pattern[0] == '\0' || kept_descriptor(kept) >= 0) return;
+    long fd = open_output(pattern, O_APPEND | (create ? O_CREAT : 0));
+    kept_file_close(&kept->file);
+    if (fd >= 0 && kept_file_adopt(&kept->file, (int)fd))
+        kept->pid = strstr(pattern, "%p") != NULL ? SYS(getpid) : 0;
+}
+
+void log_keep_files(bool create) {
+    keep(&kept_log, options.log, create);
+    keep(&kept_stats, options.stats, create);
+}
+
+long log_write_file(const char *pattern, int open_flags, const char *text, size_t length) {
+    int kept = kept_descriptor(pattern == options.log ? &kept_log : &kept_stats);
+    if (kept >= 0 && open_flags & O_TRUNC) SYS(ftruncate, kept, 0);
+    if (kept >= 0) return write_all(kept, text, length);
+    long fd = open_output(pattern, O_CREAT | open_flags);
     if (fd < 0) return fd;
     long result = write_all((int)fd, text, length);
     SYS(close, fd);

@@ -9,7 +9,7 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
-enum { CLOSE_RANGE_SYSCALL = 436, CLOSE_RANGE_OWN_TABLE = 2 };
+enum { CLOSE_RANGE_SYSCALL = 436 };
 
 static int owner;
 static bool children_forbidden;
@@ -41,14 +41,17 @@ bool process_is_filtered(void) {
     return mode != 0 && mode != -EINVAL;
 }
 
-/* Sharing the descriptor table adds no reference to any file. Letting go of it, where the kernel
- * can, keeps the files from outliving a parent that is killed. */
+/* Sharing the descriptor table adds no reference to any file. Any copy of it would, for a moment,
+ * and a pipe that the program closed just then would stay open. */
 long process_clone_hidden(void) {
-    if (children_forbidden) return -EPERM;
-    long pid = SYS(clone, CLONE_FILES | CLONE_UNTRACED, 0, 0, 0, 0);
-    if (pid == 0 && !process_is_filtered())
-        sys_call6(CLOSE_RANGE_SYSCALL, 0, ~0U, CLOSE_RANGE_OWN_TABLE, 0, 0, 0);
-    return pid;
+    return children_forbidden ? -EPERM : SYS(clone, CLONE_FILES | CLONE_UNTRACED, 0, 0, 0, 0);
+}
+
+/* The kernel closes an exiting process's files only after it has freed the memory. */
+void process_exit_if_orphaned(void) {
+    if (SYS(getppid) == owner) return;
+    if (!process_is_filtered()) sys_call6(CLOSE_RANGE_SYSCALL, 0, ~0U, 0, 0, 0, 0);
+    SYS(exit_group, 0);
 }
 
 bool process_reap_hidden(int pid, bool block, int *status) {

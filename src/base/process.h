@@ -27,6 +27,9 @@ bool process_may_have_children(void);
  * It holds none of the program's descriptors open. The caller has all signals blocked. */
 long process_clone_hidden(void);
 
+/* For such a child to call every few milliseconds. */
+void process_exit_if_orphaned(void);
+
 /* Reaps such a child. Returns false if it still runs; `*status` is -1 if another took it. */
 bool process_reap_hidden(int pid, bool block, int *status);
 

@@ -1,5 +1,6 @@
 #include "collect/confinement.h"
 
+#include "base/log.h"
 #include "base/options.h"
 #include "base/pagemap.h"
 #include "base/process.h"
@@ -23,6 +24,8 @@ static const short collection_calls[] = {SYS_clock_getres,
                                          SYS_getsockopt,
                                          SYS_gettid,
                                          SYS_ioctl,
+                                         SYS_lseek,
+                                         SYS_rt_sigpending,
                                          SYS_mincore,
                                          SYS_mprotect,
                                          SYS_newfstatat,
@@ -75,7 +78,14 @@ void confinement_before_filter(const struct sock_fprog *filter) {
 }
 
 void confinement_before_leaving_root(void) {
-    if (process_owns_memory() && schedule_collects()) pagemap_open();
+    if (!process_owns_memory()) return;
+    if (schedule_collects()) pagemap_open();
+    /* A file that root created would be closed to a program that this one goes on to execute. */
+    log_keep_files(false);
+}
+
+void confinement_before_chroot(void) {
+    if (process_owns_memory()) log_keep_files(true);
 }
 
 void confinement_after_pid_namespace(void) {

@@ -11,6 +11,9 @@ void confinement_before_filter(const struct sock_fprog *filter);
 /* Opens what only the present user may open. */
 void confinement_before_leaving_root(void);
 
+/* Opens the files that will be out of reach. */
+void confinement_before_chroot(void);
+
 /* The next child will be the first process of a namespace, or is to be seen in one. */
 void confinement_after_pid_namespace(void);
 

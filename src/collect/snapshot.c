@@ -33,7 +33,7 @@ static void mark_in_child(Trace *trace) {
         marker_join(collector_marker, trace, true);
         Progress progress = marker_work(collector_marker, clock_now() + WATCH_NS);
         verdict()->marked_bytes = trace->marked_bytes;
-        if (SYS(getppid) != process_id()) SYS(exit_group, 0);
+        process_exit_if_orphaned();
         if (progress != TRACE_DRAINED) continue;
         if (!trace->overflowed) return;
         trace_begin_round(trace, &(size_t){0}, NO_DEADLINE);

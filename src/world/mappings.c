@@ -48,11 +48,14 @@ bool mapping_parse(const char *line, Mapping *mapping) {
         .has_written_pages = true,
     };
     bool shared = at[3] == 's';
+    const char *offset = at + 4;
+    mapping->file_offset = text_take_number(&offset, 16);
     for (int field = 0; field < 4; field++) {
         while (*at != ' ' && *at != '\0') at++;
         while (*at == ' ') at++;
     }
     mapping->backing = classify(mapping, shared, at);
+    mapping->has_no_name = shared && (text_after(at, "/dev/zero") || text_after(at, "/memfd:"));
     if (mapping->backing == BACKING_OTHER)
         mapping->hides_pointers = kernel_judge_mapping(at).reason;
     return true;

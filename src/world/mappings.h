@@ -13,8 +13,10 @@ typedef enum Backing {
 
 typedef struct Mapping {
     Range range;
+    uint64_t file_offset;
     int protection;
     Backing backing;
+    bool has_no_name; /* its file is only memory, so that opening it disturbs none of its locks */
     const char *hides_pointers; /* why the kernel holds some that cannot be read; mostly null */
     /* These two are known only from the detailed list. Otherwise they are what is safe to assume.
      */

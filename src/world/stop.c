@@ -19,12 +19,14 @@ static const uint64_t LOOK_AFTER = MILLISECOND;       /* then ask /proc what a t
 static const uint64_t PATIENCE = 200 * MILLISECOND;   /* with a thread that sleeps and is silent */
 static const uint64_t RUNNABLE_PATIENCE = 2 * SECOND; /* with one that may lack a processor */
 
+static const uint64_t HEAD_START = 50 * MILLISECOND; /* for the main thread to take a signal */
+
 enum { STOPS_BETWEEN_LOOKS_AT_HANDLERS = 64 };
 
 static ThreadSlot *slots;
 static size_t slot_count;
 static unsigned generation;
-static atomic_uint resumed, arrivals, awaited_arrivals;
+static atomic_uint resumed, main_resumed, arrivals, awaited_arrivals;
 static int own_tid;
 static const char *failure;
 
@@ -42,12 +44,11 @@ static void stand_still(uint64_t request, ucontext_t *context) {
     unsigned stop = (unsigned)(request >> 32);
     size_t index = (uint32_t)request;
     uintptr_t expected = asked(stop);
-    if (index >= extent_mapped(EXTENT_THREADS) / sizeof *slots ||
-        !atomic_compare_exchange_strong(&slots[index].state, &expected, (uintptr_t)context))
-        return;
+    if (index >= extent_mapped(EXTENT_THREADS) / sizeof *slots) return;
+    atomic_uint *gate = SYS(gettid) == process_id() ? &main_resumed : &resumed;
+    if (!atomic_compare_exchange_strong(&slots[index].state, &expected, (uintptr_t)context)) return;
     if ((int)(++arrivals - awaited_arrivals) >= 0) futex_wake(&arrivals, 1);
-    for (unsigned seen; (int)((seen = resumed) - stop) < 0;)
-        futex_wait(&resumed, seen, NO_DEADLINE);
+    for (unsigned seen; (int)((seen = *gate) - stop) < 0;) futex_wait(gate, seen, NO_DEADLINE);
 }
 
 static void on_stop_signal(int number, siginfo_t *info, void *context) {
@@ -204,21 +205,40 @@ Doubt world_stop(StoppedWorld *world, uintptr_t own_stack_pointer) {
     return doubt;
 }
 
+/* The kernel gives a signal for the whole process to the main thread if that can take it, and
+ * programs rely on this to wake it. So one that came during the pause is left to it for a while. */
+static void resume_main_thread(const ucontext_t *context) {
+    SignalSet blocked = context != NULL ? context->uc_sigmask.__val[0] : 0;
+    main_resumed = generation;
+    if (context == NULL) return;
+    futex_wake(&main_resumed, 1);
+    for (Deadline deadline = clock_now() + HEAD_START; !clock_passed(deadline); SYS(sched_yield)) {
+        SignalSet pending = 0;
+        SYS(rt_sigpending, &pending, sizeof pending);
+        pending &= ~blocked & ~SIGNAL_BIT(STOP_SIGNAL);
+        if (pending == 0 || (pending & tasks_shared_signals()) == 0) return;
+    }
+}
+
 void world_resume(StoppedWorld *world) {
+    const ucontext_t *main_context = NULL;
     bool any = false;
     for (ThreadSlot *slot = slots; slot < slots + world->thread_count; slot++) {
         give_up_on(slot, SLOT_GONE);
         any |= thread_context(slot) != NULL;
+        if (slot->tid == process_id() && slot->state != SLOT_GONE)
+            main_context = thread_context(slot);
     }
     /* The wrappers see to all other handlers, and looking at each signal is too slow for every
      * stop. */
     static unsigned stops;
     if (any && stops++ % STOPS_BETWEEN_LOOKS_AT_HANDLERS == 0) interrupt_watch_handlers();
+    resume_main_thread(main_context);
     resumed = generation;
     if (any) futex_wake_all(&resumed);
 }
 
 void world_after_fork(void) {
     slot_count = 0;
-    resumed = generation;
+    resumed = main_resumed = generation;
 }

@@ -39,19 +39,31 @@ bool tasks_each(bool (*visit)(int tid)) {
     return good && got == 0;
 }
 
-static bool note_mask(char *line, void *mask) {
-    const char *value = text_after(line, "SigBlk:");
-    if (value != NULL) *(SignalSet *)mask = text_take_number(&value, 16);
+typedef struct MaskQuery {
+    const char *key;
+    SignalSet mask;
+} MaskQuery;
+
+static bool note_mask(char *line, void *context) {
+    MaskQuery *query = context;
+    const char *value = text_after(line, query->key);
+    if (value != NULL) query->mask = text_take_number(&value, 16);
     return value == NULL;
+}
+
+static SignalSet read_mask(const char *path, const char *key) {
+    MaskQuery query = {key, 0};
+    file_each_line(path, note_mask, &query);
+    return query.mask;
 }
 
 bool task_blocks(int tid, int number) {
     char path[64];
-    SignalSet mask = 0;
     (void)snprintf(path, sizeof path, TASKS "/%d/status", tid);
-    file_each_line(path, note_mask, &mask);
-    return mask & SIGNAL_BIT(number);
+    return read_mask(path, "SigBlk:") & SIGNAL_BIT(number);
 }
+
+uint64_t tasks_shared_signals(void) { return read_mask("/proc/thread-self/status", "ShdPnd:"); }
 
 TaskState task_state(int tid) {
     char path[64], text[512];

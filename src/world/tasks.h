@@ -21,4 +21,7 @@ TaskState task_state(int tid);
 /* Whether the thread has the signal blocked. False if that cannot be read. */
 bool task_blocks(int tid, int number);
 
+/* The signals that are pending for the process as a whole. */
+uint64_t tasks_shared_signals(void);
+
 #endif

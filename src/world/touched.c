@@ -1,10 +1,13 @@
 #include "world/touched.h"
 
+#include "base/file.h"
 #include "base/os.h"
 #include "base/pagemap.h"
 #include "base/sys.h"
 
 #include <errno.h>
+#include <stdio.h>
+#include <unistd.h>
 
 enum { BATCH_PAGES = 4096 };
 
@@ -82,6 +85,31 @@ static bool by_residence(Range part, Runs *runs) {
     return true;
 }
 
+/* mincore takes about 25 ms for each GiB of shared memory, touched or not. The file behind the
+ * mapping knows its holes, but only a privileged process may open it. */
+static bool by_holes(const Mapping *mapping, Range part, Runs *runs) {
+    enum { WORTH_OPENING_BYTES = 16 * MIB };
+    char path[64];
+    if (!mapping->has_no_name || part.end - part.begin < WORTH_OPENING_BYTES) return false;
+    (void)snprintf(path, sizeof path, "/proc/self/map_files/%lx-%lx", mapping->range.begin,
+                   mapping->range.end);
+    int fd = file_open(path);
+    if (fd < 0) return false;
+    uintptr_t origin = mapping->range.begin - mapping->file_offset;
+    bool known = true;
+    while (known && part.begin < part.end) {
+        long data = SYS(lseek, fd, part.begin - origin, SEEK_DATA);
+        if (data == -ENXIO) break;
+        long hole = data < 0 ? data : SYS(lseek, fd, data, SEEK_HOLE);
+        Range pages = {align_down(origin + data, PAGE_BYTES),
+                       min_size(align_up(origin + hole, PAGE_BYTES), part.end)};
+        known = hole > data && by_residence(pages, runs);
+        part.begin = pages.end;
+    }
+    file_close(fd);
+    return known;
+}
+
 /* A shared page that holds data need not be in this process's page tables, so pagemap is no use. */
 static bool find(const Mappings *mappings, const Mapping *mapping, Range part, Runs *runs) {
     if (mapping->backing != BACKING_SHARED && mappings->pagemap >= 0) {
@@ -91,7 +119,7 @@ static bool find(const Mappings *mappings, const Mapping *mapping, Range part, R
     }
     if (mapping->has_swapped_pages) return false;
     if (mapping->backing != BACKING_SHARED && !mapping->has_written_pages) return true;
-    return by_residence(part, runs);
+    return by_holes(mapping, part, runs) || by_residence(part, runs);
 }
 
 void touched_each(const Mappings *mappings, const Mapping *mapping, Range part,
