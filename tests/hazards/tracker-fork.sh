@@ -1,0 +1,5 @@
+#!/usr/bin/env bash
+# shellcheck source=tests/hazards/cases.bash
+source "$SRCDIR/tests/hazards/cases.bash"
+check_cases fork
+finish
