@@ -32,7 +32,7 @@ static const uint64_t ASSUMED_NS_PER_MIB = 250 * MICROSECOND;
 static size_t ceiling = SIZE_MAX; /* for the bytes in use */
 static size_t live, headroom = MIN_HEADROOM, runway;
 static size_t trigger = MIN_HEADROOM, goal = MIN_HEADROOM, limit = 2 * MIN_HEADROOM;
-static size_t load_at_start, peak_load, expected_work;
+static size_t load_at_start, peak_load, expected_work = MIB;
 static unsigned backoff;
 static bool fruitful, gave_up;
 static uint64_t ns_per_mib = ASSUMED_NS_PER_MIB, last_major_ns, last_major_end;
