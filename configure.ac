@@ -32,6 +32,8 @@ AC_CHECK_HEADER([libunwind.h], [],
                 [AC_MSG_ERROR([libunwind's headers are missing (Debian: libunwind-dev)])])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
+PKG_CHECK_MODULES([BOEHM], [bdw-gc >= 8.2], [have_boehm=yes], [have_boehm=no])
+AM_CONDITIONAL([HAVE_BOEHM], [test "$have_boehm" = yes])
 
 AC_CONFIG_FILES([Makefile src/api/cgc.pc])
 AC_OUTPUT
