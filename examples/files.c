@@ -5,7 +5,6 @@
  *     ./files /usr/include/linux/a*.h */
 #include <cgc.h>
 
-#include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -21,12 +20,14 @@ static void close_handle(void *block, void *data) {
     close(((Handle *)block)->descriptor);
 }
 
-/* The collector goes by memory, and does not know that descriptors have run out. */
-static int open_or_collect(const char *path) {
-    int descriptor = open(path, O_RDONLY);
-    if (descriptor >= 0 || errno != EMFILE) return descriptor;
-    cgc_collect();
-    cgc_run_finalizers();
+/* The collector goes by memory, and knows nothing of descriptors. It needs a few itself, so do not
+ * wait until they have run out. */
+static int open_sparingly(const char *path) {
+    static unsigned opened;
+    if (++opened % 32 == 0) {
+        cgc_collect();
+        cgc_run_finalizers();
+    }
     return open(path, O_RDONLY);
 }
 
@@ -36,7 +37,7 @@ static Handle *open_handle(const char *path) {
     if (handle != NULL && strcmp(handle->path, path) == 0) return handle;
 
     handle = cgc_malloc_atomic(sizeof *handle + strlen(path) + 1);
-    if (handle == NULL || (handle->descriptor = open_or_collect(path)) < 0) return NULL;
+    if (handle == NULL || (handle->descriptor = open_sparingly(path)) < 0) return NULL;
     strcpy(handle->path, path);
     if (cgc_set_finalizer(handle, close_handle, NULL) != 0) {
         close_handle(handle, NULL);

@@ -41,8 +41,9 @@ CGC_API void *cgc_calloc(size_t count, size_t size)
 /* Never scanned: a pointer that is stored in it keeps nothing alive. */
 CGC_API void *cgc_malloc_atomic(size_t size) CGC_ATTRIBUTE((__malloc__, __alloc_size__(1)));
 
-/* A root: it lives, with all that it reaches, until it is freed. */
-CGC_API void *cgc_malloc_uncollectable(size_t size) CGC_ATTRIBUTE((__malloc__, __alloc_size__(1)));
+/* A root: it lives, with all that it reaches, until it is freed. It lacks the malloc attribute,
+ * which would let the compiler drop a store whose only purpose is to keep a block alive. */
+CGC_API void *cgc_malloc_uncollectable(size_t size) CGC_ATTRIBUTE((__alloc_size__(1)));
 
 /* As realloc. The block keeps its kind, its finalizer and its weak references. */
 CGC_API void *cgc_realloc(void *block, size_t size)

@@ -13,7 +13,15 @@
 
 static atomic_int disables;
 
+/* The whole stack is a root. Calls that have just returned leave pointers below the caller's frame,
+ * and so does the loader, which saves every register there to bind a symbol. */
+static NOINLINE void wipe_dead_frames(void) {
+    char frames[4 * KIB];
+    explicit_bzero(frames, sizeof frames);
+}
+
 int control_collect(bool major) {
+    wipe_dead_frames();
     bool done = major ? collector_collect("request") : collector_collect_minor("request");
     return done ? 0 : EAGAIN;
 }

@@ -1,5 +1,6 @@
 include_HEADERS = include/cgc.h
 pkgconfig_DATA = src/api/cgc.pc
+dist_man_MANS += src/api/cgc.3
 EXTRA_DIST += src/api/cgc.map
 
 libcore_la_SOURCES += src/world/root_ranges.c src/world/root_ranges.h

@@ -85,7 +85,7 @@ CASE(shares_one_heap_with_malloc) {
 }
 
 CASE(a_block_keeps_what_it_points_to) {
-    void **volatile holder = cgc_malloc(MANY * sizeof(void *));
+    void **volatile holder = escape(cgc_malloc(MANY * sizeof(void *)));
     plant(holder);
     expect_kept();
     memset(holder, 0, MANY * sizeof(void *));

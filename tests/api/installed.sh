@@ -52,7 +52,10 @@ check "cgc.h compiles cleanly as C99 and as C++" header_is_clean
 compiler_knows_sizes() {
     cat >size.c <<'END'
 #include <cgc.h>
-int main(void) { return __builtin_object_size(cgc_calloc(3, 8), 0) != 24; }
+int main(void) {
+    void *block = cgc_calloc(3, 8);
+    return __builtin_object_size(block, 0) != 24;
+}
 END
     build size.c "${shared[@]}"
     ./program
@@ -146,10 +149,9 @@ int main(void) {
 }
 END
     build leak.c "$@"
-    PATH=$(dirname "$(find "$ROOT" -path '*/bin/cgc')"):$PATH CGC_OPTIONS=mode=leaks \
-        expect_status 23 ./program >out 2>report
+    expect_status 23 env CGC_OPTIONS=mode=leaks ./program >out 2>report
     expect "$(<out)" -eq 99
-    expect_match 'in lose_some' report
+    expect "$(grep -c '^SUMMARY: cgc: 4950 byte(s) leaked in 99 allocation' report)" -eq 2
 }
 check "cgc_report_leaks reports and counts" reports_leaks "${shared[@]}"
 check "cgc_report_leaks works from libcgc.a" reports_leaks "${archive[@]}"

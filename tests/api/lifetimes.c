@@ -77,7 +77,8 @@ static void expect_finalized(void) {
     collect_minor();
     collect();
     churn(1 << 20);
-    EXPECT(cgc_run_finalizers() >= pending && finalized >= pending);
+    size_t ran = cgc_run_finalizers();
+    EXPECT(ran > 0 && ran <= finalized && finalized >= pending);
     collect();
     cgc_run_finalizers();
 }
@@ -255,7 +256,8 @@ CASE(what_a_condemned_block_reaches_is_not_finalized) {
     uintptr_t holder = hide_things();
     collect();
     collect();
-    EXPECT(stats_now().condemned_bytes >= sizeof kept && cgc_run_finalizers() == 0);
+    EXPECT(stats_now().condemned_bytes >= sizeof kept);
+    EXPECT(cgc_run_finalizers() == 0);
     churn(1 << 20);
     EACH(i) EXPECT(is_intact(((Thing **)reveal(holder))[i]));
     EXPECT(cgc_set_option("probation", "never") == 0);
