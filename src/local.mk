@@ -37,6 +37,8 @@ libcore_la_SOURCES += \
 	src/cards/uffd.h \
 	src/collect/allocator.c \
 	src/collect/allocator.h \
+	src/collect/arenas.c \
+	src/collect/arenas.h \
 	src/collect/collection.c \
 	src/collect/collection.h \
 	src/collect/collector.c \

@@ -25,6 +25,7 @@ static const ExtentPlan plans[EXTENT_COUNT] = {
     [EXTENT_JOURNAL] = {4 * GIB, 64 * KIB, 0},
     [EXTENT_THREADS] = {256 * MIB, 16 * KIB, 0},
     [EXTENT_MAPPINGS] = {1 * GIB, 64 * KIB, 0},
+    [EXTENT_ARENAS] = {256 * MIB, 16 * KIB, 0},
     [EXTENT_PACKETS] = {256 * MIB, 256 * KIB, 0},
     [EXTENT_SNAPSHOT] = {16 * GIB, 0, 0},
     [EXTENT_VERIFY_QUEUE] = {16 * GIB, MIB, 0},

@@ -31,6 +31,7 @@ Collection collection_new(bool major, const char *cause) {
 
 bool pause_begin(Pause *pause, Collection *collection) {
     pause->collection = collection;
+    pause->put_off = NULL;
     pause->start = clock_now();
     Doubt doubt = world_stop(&pause->world, collector_stack_pointer);
     if (doubt.reason != NULL) doubt_report(doubt);
@@ -67,7 +68,8 @@ static void mark_uncollectable(Marker *marker) {
 
 bool pause_mark_roots(const Pause *pause) {
     if (options.verify) verify_start();
-    Doubt doubt = roots_scan(&pause->world, (RootVisitor){visit_root, collector_marker});
+    Doubt doubt =
+        roots_scan(&pause->world, (RootVisitor){visit_root, collector_marker, pause->put_off});
     if (doubt.reason != NULL) {
         doubt_report(doubt);
         return false;

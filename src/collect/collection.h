@@ -24,6 +24,7 @@ typedef struct Pause {
     StoppedWorld world;
     Collection *collection;
     uint64_t start;
+    bool (*put_off)(Range pages); /* as in RootVisitor */
 } Pause;
 
 /* The marker of whichever thread holds the collector's lock, and where that thread left its stack.

@@ -2,6 +2,7 @@
 
 #include "base/stats.h"
 #include "cards/cards.h"
+#include "collect/arenas.h"
 #include "collect/collection.h"
 #include "collect/collector.h"
 #include "collect/doubt.h"
@@ -173,6 +174,8 @@ static void mark_from_roots(Pause *pause, MajorStyle style, Tracker tracker) {
     if (tracker == TRACKER_UFFD) go_on_beside_program();
     else if (!go_on_in_snapshot()) {
         marker_join(collector_marker, &trace, true);
+        while (arenas_scan_some(collector_marker)) {
+        }
         mark_in_pause(0);
         conclude(pause);
     }
@@ -180,7 +183,9 @@ static void mark_from_roots(Pause *pause, MajorStyle style, Tracker tracker) {
 
 bool major_begin(const char *cause, MajorStyle style) {
     snapshot_reap(true);
-    Tracker tracker = tracker_prepare();
+    bool has_arenas = style != STYLE_IN_PAUSE && !options.verify && arenas_are_large();
+    Tracker tracker = has_arenas ? tracker_prepare_for_arenas() : tracker_prepare();
+    if (has_arenas && tracker == TRACKER_FORK) style = STYLE_CONCURRENT;
     if (tracker == TRACKER_NONE) style = STYLE_IN_PAUSE;
     bool wants_helpers =
         style == STYLE_CONCURRENT ? tracker == TRACKER_UFFD : heap.used >= PARALLEL_MIN_BYTES;
@@ -197,6 +202,9 @@ bool major_begin(const char *cause, MajorStyle style) {
         if (stale_marks) sweep_clear_other_marks();
         stale_marks = true;
         trace_reset(&trace, !heap.sticky);
+        arenas_forget();
+        if (tracker == TRACKER_FORK && style == STYLE_CONCURRENT && !options.verify)
+            pause.put_off = arenas_put_off;
         sure = take_roots(&pause);
         if (sure) mark_from_roots(&pause, style, tracker);
         pause_end(&pause);

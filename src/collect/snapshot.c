@@ -4,6 +4,7 @@
 #include "base/process.h"
 #include "base/sys.h"
 #include "collect/allocator.h"
+#include "collect/arenas.h"
 #include "collect/collection.h"
 #include "heap/chunks.h"
 
@@ -12,6 +13,7 @@
 /* Shared with the child. For each span: the index of its record, then a word for each group. */
 typedef struct Verdict {
     atomic_uint ready;
+    atomic_bool lacks_arenas;
     atomic_size_t marked_bytes;
     uint64_t marking_ns;
     size_t length;
@@ -31,10 +33,11 @@ static void mark_in_child(Trace *trace) {
     trace_after_fork(trace, 1);
     for (;;) {
         marker_join(collector_marker, trace, true);
+        bool more_roots = arenas_scan_some(collector_marker);
         Progress progress = marker_work(collector_marker, clock_now() + WATCH_NS);
         verdict()->marked_bytes = trace->marked_bytes;
         process_exit_if_orphaned();
-        if (progress != TRACE_DRAINED) continue;
+        if (progress != TRACE_DRAINED || more_roots) continue;
         if (!trace->overflowed) return;
         trace_begin_round(trace, &(size_t){0}, NO_DEADLINE);
     }
@@ -43,6 +46,8 @@ static void mark_in_child(Trace *trace) {
 /* What is free or cached now may be allocated by the time that the parent sweeps. */
 static _Noreturn void run_child(Trace *trace) {
     uint64_t start = clock_now();
+    verdict()->lacks_arenas = !arenas_are_in_snapshot();
+    if (verdict()->lacks_arenas) SYS(exit_group, 0);
     mark_in_child(trace);
     sweep_spare_cached(trace->set);
     uint64_t *word = verdict()->words;
@@ -94,6 +99,7 @@ static bool merge(unsigned set, Deadline deadline) {
 SnapshotState snapshot_collect(Trace *trace, bool wait, Deadline deadline) {
     while (!verdict()->ready) {
         snapshot_reap(false);
+        if (verdict()->lacks_arenas) arenas_never_put_off();
         if (child == 0 && !verdict()->ready) return SNAPSHOT_FAILED;
         uint64_t now = clock_now();
         if (!wait || now >= deadline) return SNAPSHOT_MARKING;

@@ -55,6 +55,12 @@ static Tracker choose(const char *(*attempt_uffd)(void)) {
 
 Tracker tracker_prepare(void) { return stats.tracker = choose(cards_track); }
 
+Tracker tracker_prepare_for_arenas(void) {
+    if (options.tracker != TRACKER_AUTO || !snapshots_work()) return tracker_prepare();
+    stats.tracker_note = "the program has large arenas, which a snapshot keeps out of the pause";
+    return stats.tracker = TRACKER_FORK;
+}
+
 void tracker_describe(void) {
     if (stats.tracker == TRACKER_AUTO) stats.tracker = choose(uffd_probe);
 }

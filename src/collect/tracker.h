@@ -7,6 +7,9 @@
 /* The best that works now and is no better than the option asks; never TRACKER_AUTO. */
 Tracker tracker_prepare(void);
 
+/* The same, except that `auto` takes a snapshot if it can. */
+Tracker tracker_prepare_for_arenas(void);
+
 /* Fills in the stats of a process that has not needed one, and leaves nothing open. */
 void tracker_describe(void);
 

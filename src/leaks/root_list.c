@@ -89,7 +89,7 @@ static void add_regions(RootList *list, const Mappings *mappings) {
 
 RootList root_list_gather(const StoppedWorld *world, const CheckingThread *checking) {
     RootList list = {0};
-    RootVisitor visitor = {add_range, &list};
+    RootVisitor visitor = {.visit = add_range, .context = &list};
     live_stacks_trim(world, checking, visitor);
     list.doubt = kernel_scan_roots(world, visitor).reason;
     Doubt doubt = roots_scan_memory(world, visitor);

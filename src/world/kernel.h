@@ -15,6 +15,8 @@ typedef struct StoppedWorld StoppedWorld;
 typedef struct RootVisitor {
     void (*visit)(void *context, Range range);
     void *context;
+    /* Optional. Offered private pages that stay readable; true if it will see to them itself. */
+    bool (*put_off)(Range pages);
 } RootVisitor;
 
 /* Why some roots could not be found. A null reason means that all were. */

@@ -46,7 +46,10 @@ static void visit_pages(const Scan *scan, Range pages, const void *contents) {
     size_t bytes = pages.end - pages.begin;
     if (tail.end != 0 && tail.end != pages.begin) visit_seam(scan, NULL);
     if (tail.end != 0) visit_seam(scan, contents);
-    visit_bytes(scan, contents, bytes);
+    bool lasting = (uintptr_t)contents == pages.begin && scan->mapping->protection & PROT_READ &&
+                   scan->mapping->backing == BACKING_ANONYMOUS;
+    if (!lasting || scan->visitor.put_off == NULL || !scan->visitor.put_off(pages))
+        visit_bytes(scan, contents, bytes);
     memcpy(tail.bytes, (const char *)contents + bytes - OVERLAP, OVERLAP);
     tail.end = pages.end;
 }

@@ -4,6 +4,7 @@
 #include "collect/schedule.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 
@@ -48,6 +49,46 @@ UNSEEN_TEST(reads_roots_that_are_in_no_snapshot, "tracker=fork") {
     ck_assert(is_reclaimed(control));
 }
 
+static void **new_arena(size_t bytes) {
+    void **arena = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    ck_assert_ptr_ne(arena, MAP_FAILED);
+    madvise(arena, bytes, MADV_HUGEPAGE);
+    return memset(arena, 1, bytes);
+}
+
+UNSEEN_TEST(large_arenas_are_scanned_by_the_child, "") {
+    char *arena = (char *)new_arena(300 * MIB);
+    void *lists[] = {new_list(3), new_list(3), new_list(3)}, *control = new_block(900);
+    size_t places[] = {0, 7 * MIB - 3, 300 * MIB - sizeof(void *)};
+    for (size_t i = 0; i < COUNT(lists); i++) memcpy(arena + places[i], &lists[i], sizeof(void *));
+    take_snapshot();
+    Block block;
+    ck_assert(heap_find((uintptr_t)lists[1], &block) && !block_is_marked(block, !heap.sticky));
+    finish_major();
+    for (size_t i = 0; i < COUNT(lists); i++) ck_assert_uint_eq(list_length(lists[i]), 3);
+    ck_assert(is_reclaimed(control));
+}
+
+static void lose_arena(int advice) {
+    void **arena = new_arena(MIB), *control = new_block(900);
+    ck_assert_int_eq(madvise(arena, MIB, advice), 0);
+    arena[1000] = new_list(3);
+    take_snapshot();
+    schedule_finish_major();
+    ck_assert_uint_eq(stats.abandoned_collections, 1);
+    take_snapshot();
+    finish_major();
+    ck_assert_uint_eq(list_length(arena[1000]), 3);
+    ck_assert(is_reclaimed(control));
+}
+
+UNSEEN_TEST(arena_kept_out_of_forks_costs_one_collection, "tracker=fork") {
+    lose_arena(MADV_DONTFORK);
+}
+UNSEEN_TEST(arena_wiped_in_forks_costs_one_collection, "tracker=fork") {
+    lose_arena(MADV_WIPEONFORK);
+}
+
 UNSEEN_TEST(wait_never_shows_the_child, "tracker=fork") {
     take_snapshot();
     ck_assert(wait(NULL) == -1 && errno == ECHILD);
@@ -74,5 +115,8 @@ Suite *snapshot_suite(void) {
     tcase_add_test(tests, reads_roots_that_are_in_no_snapshot);
     tcase_add_test(tests, wait_never_shows_the_child);
     tcase_add_test(tests, abandoned_snapshot_leaves_no_marks_behind);
+    tcase_add_test(tests, large_arenas_are_scanned_by_the_child);
+    tcase_add_test(tests, arena_kept_out_of_forks_costs_one_collection);
+    tcase_add_test(tests, arena_wiped_in_forks_costs_one_collection);
     return suite;
 }
