@@ -20,8 +20,8 @@
 
 /* libc scrambles rbp and rsp in a jmp_buf, where they may be the only pointers to a block and to a
  * coroutine's stack. Plain copies go into words of the signal mask that the kernel never fills.
- * Both lie within the 104 bytes that pthread_cleanup_push passes, and clear of the word at 88, where
- * libc keeps the shadow stack's pointer. */
+ * Both lie within the 104 bytes that pthread_cleanup_push passes, and clear of the word at 88,
+ * where libc keeps the shadow stack's pointer. */
 #define COPY_SCRAMBLED "mov %rbp, 80(%rdi); mov %rsp, 96(%rdi)"
 
 TAIL_CALLER(setjmp, COPY_SCRAMBLED);

@@ -79,7 +79,7 @@ static void divert_if_cut_short(ucontext_t *context) {
 
     uint64_t *mask = (uint64_t *)&context->uc_sigmask;
     interrupted_call = announced;
-    registers[REG_RAX] = (greg_t)number << 32 | (uint32_t)result;
+    registers[REG_RAX] = (greg_t)((uint64_t)number << 32 | (uint32_t)result);
     registers[REG_R11] = (greg_t)*mask;
     registers[REG_RIP] = (greg_t)interrupt_entry;
     *mask = UINT64_MAX;

@@ -282,7 +282,7 @@ static long finish(Transfer *transfer) {
         long error = transfer->socket_type ? await_socket(transfer) : 0;
         if (error) return error;
 
-        Piece piece;
+        Piece piece = {0};
         plan_piece(transfer, &piece);
         Attempt attempt = interrupt_attempt(piece.number, &piece.arguments, transfer->call->mask);
         if (attempt.result > 0) {

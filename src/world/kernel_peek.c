@@ -98,29 +98,36 @@ static bool scan_queue(KernelScan *scan, int fd, int events) {
     return whole;
 }
 
-/* UDP on the loopback interface counts as local. TCP is left to kernel_note_sent_message. */
-static bool is_local(int fd) {
-    union {
-        struct sockaddr any;
-        struct sockaddr_in v4;
-        struct sockaddr_in6 v6;
-    } address = {0};
+typedef union Address {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+} Address;
+
+static bool is_loopback(const Address *address) {
+    const struct in6_addr *v6 = &address->v6.sin6_addr;
+    if (address->any.sa_family == AF_INET)
+        return ntohl(address->v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+    return address->any.sa_family == AF_INET6 &&
+           (IN6_IS_ADDR_LOOPBACK(v6) ||
+            (IN6_IS_ADDR_V4MAPPED(v6) && v6->s6_addr[12] == IN_LOOPBACKNET));
+}
+
+/* UDP counts as local if the socket, or the sender of its first datagram, is on the loopback
+ * interface. TCP is left to kernel_note_sent_message. */
+static bool is_local(int fd, int events) {
+    Address address = {0};
     socklen_t size = sizeof address;
     SYS(getsockname, fd, &address, &size);
-    switch (address.any.sa_family) {
-    case AF_UNIX: return true;
-    case AF_INET:
-        return ntohl(address.v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET &&
-               get_option(fd, SO_PROTOCOL) == IPPROTO_UDP;
-    case AF_INET6:
-        return IN6_IS_ADDR_LOOPBACK(&address.v6.sin6_addr) &&
-               get_option(fd, SO_PROTOCOL) == IPPROTO_UDP;
-    default: return false;
-    }
+    if (address.any.sa_family == AF_UNIX) return true;
+    if (get_option(fd, SO_PROTOCOL) != IPPROTO_UDP) return false;
+    if (!is_loopback(&address) && !(events & POLLERR))
+        SYS(recvfrom, fd, NULL, 0, MSG_PEEK | MSG_DONTWAIT, &address, &size);
+    return is_loopback(&address);
 }
 
 void kernel_peek_socket(KernelScan *scan, int fd, int events) {
-    if (!is_local(fd)) return;
+    if (!is_local(fd, events)) return;
     if (!scan_queue(scan, fd, events))
         scan_doubt(scan, "the contents of a local socket cannot be read", false);
     end_chunks();

@@ -1,6 +1,8 @@
 /* Blocking calls must neither see a stop nor miss a signal of the program's own. */
 #include "hazard.h"
 
+#include <aio.h>
+#include <dlfcn.h>
 #include <linux/futex.h>
 #include <netinet/in.h>
 #include <poll.h>
@@ -95,6 +97,33 @@ static int connect_to_full_listener(int ms) {
     return connect(timed(SO_SNDTIMEO, ms), &address, size);
 }
 
+/* A listener whose queue is full drops further attempts. */
+static int connect_to_silent_port(int ms) {
+    static _Thread_local struct sockaddr_in address = {.sin_family = AF_INET};
+    socklen_t size = sizeof address;
+    if (!own_socket) {
+        int listener = socket(AF_INET, SOCK_STREAM, 0);
+        address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+        if (bind(listener, &address, size) != 0) skip("there is no loopback interface");
+        REQUIRE(listen(listener, 0) == 0 && getsockname(listener, &address, &size) == 0);
+        REQUIRE(connect(socket(AF_INET, SOCK_STREAM, 0), &address, size) == 0);
+        REQUIRE(poll(&(struct pollfd){listener, POLLIN, 0}, 1, -1) == 1);
+    } else close(own_socket);
+    own_socket = socket(AF_INET, SOCK_STREAM, 0);
+    return connect(timed(SO_SNDTIMEO, ms), &address, size);
+}
+
+static struct aiocb endless_read;
+static int (*newest_epoll_wait)(int, struct epoll_event *, int, const struct timespec *,
+                                const sigset_t *);
+
+/* Linux has had epoll_pwait2 since 5.11, and glibc since 2.35. */
+static int wait_by_epoll_pwait2(int ms) {
+    int result = newest_epoll_wait ? newest_epoll_wait(poller, &event, 1, duration(ms), &none) : -1;
+    return result < 0 && (!newest_epoll_wait || errno == ENOSYS) ? epoll_wait(poller, &event, 1, ms)
+                                                                 : result;
+}
+
 static int read_by_stdio(int ms) {
     static _Thread_local FILE *stream;
     static _Thread_local char buffer[64];
@@ -155,6 +184,9 @@ enum { UNTIMED = 1, UNWRAPPED = 2, NOT_CANCELLABLE = 4 };
     X(pselect, 0, zero(pselect(0, NULL, NULL, NULL, duration(ms), &none)))                         \
     X(epoll_wait, 0, zero(epoll_wait(poller, &event, 1, ms)))                                      \
     X(epoll_pwait, 0, zero(epoll_pwait(poller, &event, 1, ms, &none)))                             \
+    X(epoll_pwait2, 0, zero(wait_by_epoll_pwait2(ms)))                                             \
+    X(aio_suspend, NOT_CANCELLABLE,                                                                \
+      fails(aio_suspend((const struct aiocb *[]){&endless_read}, 1, duration(ms)), EAGAIN))        \
     X(pause, UNTIMED, zero(pause()))                                                               \
     X(sigsuspend, UNTIMED, zero(sigsuspend(&none)))                                                \
     X(sigwaitinfo, UNTIMED, zero(sigwaitinfo(&usr2, NULL)))                                        \
@@ -187,6 +219,9 @@ enum { UNTIMED = 1, UNWRAPPED = 2, NOT_CANCELLABLE = 4 };
     X(accept, 0, fails(accept(idle_listener(ms), NULL, NULL), EAGAIN))                             \
     X(accept4, 0, fails(accept4(idle_listener(ms), NULL, NULL, 0), EAGAIN))                        \
     X(connect, 0, fails(connect_to_full_listener(ms), EAGAIN))                                     \
+    X(connect_tcp, 0, fails(connect_to_silent_port(ms), EINPROGRESS))                              \
+    X(sendfile, NOT_CANCELLABLE,                                                                   \
+      fails(sendfile(full_socket(ms), locked_file, &(off_t){0}, 1), EAGAIN))                       \
     X(stdio, UNWRAPPED, fails(read_by_stdio(ms), EAGAIN))                                          \
     X(poll_inline, UNWRAPPED | NOT_CANCELLABLE, zero(poll_inline(ms)))                             \
     X(syscall_nanosleep, NOT_CANCELLABLE, zero(syscall(SYS_nanosleep, duration(ms), NULL)))        \
@@ -230,6 +265,10 @@ static void prepare_calls(void) {
     poller = epoll_create1(0);
     locked_file = open("lock", O_RDWR | O_CREAT, 0600);
     REQUIRE(pipe(empty_pipe) == 0 && flock(open("lock", O_RDWR), LOCK_EX) == 0);
+    REQUIRE(ftruncate(locked_file, 1) == 0);
+    endless_read = (struct aiocb){.aio_fildes = empty_pipe[0], .aio_buf = bytes, .aio_nbytes = 1};
+    REQUIRE(aio_read(&endless_read) == 0);
+    newest_epoll_wait = dlsym(RTLD_DEFAULT, "epoll_pwait2");
     sem_init(&never_posted, 0, 0);
     sigaddset(&usr2, SIGUSR2);
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = note_signal}, NULL);
@@ -375,7 +414,7 @@ static void return_into_stop(int number) {
 
 CASE(own_signal_just_before_a_stop) {
     prepare_calls();
-    signal(SIGUSR1, return_into_stop);
+    handle_signal(SIGUSR1, return_into_stop);
     pthread_t thread = start_thread(block_until_signalled, (void *)&calls[0]);
     for (int round = 1; round <= 8; round++) signal_among_stops(&calls[0], round == 8);
     join_thread(thread);

@@ -33,11 +33,10 @@ none rt_tgsigqueueinfo other_thread
 none tee pipe_in_flight
 END
 
-# picks_a_tracker FILTER TRACKERS
+# picks_a_tracker FILTER TRACKER
 picks_a_tracker() {
     HAZARD_FILTER=$1 run_case tracker=auto moving_pointers copes
-    stats_field tracker >tracker
-    expect_match "^($2)\$" tracker
+    expect "$(stats_field tracker)" = "$2"
 }
 check "a filter that refuses userfaultfd leaves fork" picks_a_tracker refuse:userfaultfd fork
 check "a filter that kills on userfaultfd leaves fork" picks_a_tracker kill:userfaultfd fork

@@ -130,6 +130,8 @@ void *open_plugin(int flags) {
     return plugin;
 }
 
+void handle_signal(int number, void (*handler)(int)) { signal(number, handler); }
+
 void do_nothing(int number) { (void)number; }
 
 void block_signal(int number) {

@@ -17,7 +17,7 @@
 
 enum { VICTIMS = 256, VICTIM_BYTES = 96, PAGE = 4096, STOP_SIGNAL = 33 };
 
-#define EACH(i) for (size_t i = 0; i < VICTIMS; i++)
+#define EACH(i) for (size_t i = 0; (i) < VICTIMS; (i)++)
 
 typedef enum Outcome {
     COPES,
@@ -76,6 +76,7 @@ extern _Thread_local void *thread_locals[VICTIMS];
 
 void *map_pages(size_t size, int flags);
 void *open_plugin(int flags);
+void handle_signal(int number, void (*handler)(int)); /* with SA_RESTART */
 void do_nothing(int number);
 void block_signal(int number);
 void expect_success_of(pid_t child);

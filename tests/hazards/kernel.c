@@ -367,6 +367,18 @@ static int *make_loopback(int type) {
 
 CASE(loopback_udp_in_flight) { keep_in_flight(make_loopback(SOCK_DGRAM), 64); }
 
+/* A socket that sends before it is bound gets the wildcard address. */
+CASE(udp_in_flight_to_any_address) {
+    struct sockaddr_in address;
+    socklen_t size = sizeof address;
+    int *ends = make_loopback(SOCK_DGRAM), unbound = socket(AF_INET, SOCK_DGRAM, 0);
+    REQUIRE(getsockname(ends[0], &address, &size) == 0);
+    REQUIRE(sendto(unbound, "", 0, 0, &address, size) == 0);
+    REQUIRE(recvfrom(ends[0], NULL, 0, 0, &address, &size) == 0 &&
+            !connect(ends[0], &address, size));
+    keep_in_flight((int[]){unbound, ends[0]}, 64);
+}
+
 CASE(loopback_tcp_in_flight) {
     int *ends = make_loopback(SOCK_STREAM);
     ends[0] = accept(ends[0], NULL, NULL);

@@ -13,7 +13,7 @@ hazard_sources = \
 	tests/hazards/threads.c
 hazard_programs = tests/hazards/hazards tests/hazards/misuse tests/hazards/plugin.so \
 	tests/hazards/operators tests/hazards/own-operators
-build_operators = $(AM_V_CXXLD)$(MKDIR_P) $(@D) && $(CXX) -std=c++17 -fsized-deallocation -o $@
+build_operators = $(AM_V_CXXLD)$(MKDIR_P) $(@D) && $(CXX) -std=c++17 -o $@
 
 tests/hazards/hazards: $(hazard_sources) tests/hazards/hazard.h $(workload_header)
 	$(build_workload) -U_FORTIFY_SOURCE -fexceptions $(hazard_sources:%=$(srcdir)/%) -ldl -lrt

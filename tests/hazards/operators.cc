@@ -5,6 +5,12 @@
 #include <initializer_list>
 #include <new>
 
+// Some compilers declare the sized operators only when asked to.
+void operator delete(void *, std::size_t) noexcept;
+void operator delete[](void *, std::size_t) noexcept;
+void operator delete(void *, std::size_t, std::align_val_t) noexcept;
+void operator delete[](void *, std::size_t, std::align_val_t) noexcept;
+
 #define REQUIRE(condition)                                                                         \
     ((condition) ? (void)0 : (std::fprintf(stderr, "failed: %s\n", #condition), std::exit(1)))
 

@@ -167,7 +167,7 @@ CASE(child_that_shares_memory_never_collects) {
 static void unexpected_child(int number) { REQUIRE(number == 0); }
 
 CASE(sees_no_child) {
-    signal(SIGCHLD, unexpected_child);
+    handle_signal(SIGCHLD, unexpected_child);
     for (size_t i = 0; i < leak_size * 16; i++) {
         leak_kib(64);
         REQUIRE(waitpid(-1, NULL, WNOHANG) == -1 && errno == ECHILD);

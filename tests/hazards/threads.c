@@ -20,7 +20,7 @@ CASE(blocked_signals) {
 static void unexpected_signal(int number) { REQUIRE(number == 0); }
 
 CASE(handles_every_signal) {
-    for (int number = 1; number <= SIGRTMAX; number++) signal(number, unexpected_signal);
+    for (int number = 1; number <= SIGRTMAX; number++) handle_signal(number, unexpected_signal);
     churn_beside(keep_in_thread);
 }
 
@@ -93,7 +93,7 @@ CASE(masks_filled_by_hand) {
     memset(&everything, 0xff, sizeof everything);
     all_but_usr1 = everything;
     sigdelset(&all_but_usr1, SIGUSR1);
-    signal(SIGUSR1, do_nothing);
+    handle_signal(SIGUSR1, do_nothing);
     sem_init(&waiters_ready, 0, 0);
     REQUIRE(sigprocmask(SIG_SETMASK, &everything, NULL) == 0);
     for (size_t i = 0; i < COUNT(threads); i++) threads[i] = start_thread(run_waiter, NULL);
