@@ -109,7 +109,7 @@ static void print(const Value *value) {
     else if (value != NULL && value->type != PAIR) printf("<function>");
     else {
         printf("(");
-        for (; is(PAIR, value); value = value->cdr) {
+        for (; value != NULL && value->type == PAIR; value = value->cdr) {
             print(value->car);
             if (value->cdr != NULL) printf(is(PAIR, value->cdr) ? " " : " . ");
         }

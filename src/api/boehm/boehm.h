@@ -11,6 +11,7 @@ enum { GC_SUCCESS, GC_DUPLICATE, GC_NO_MEMORY, GC_UNIMPLEMENTED, GC_NOT_FOUND };
 
 /* Another name for a call. A debugging variant has a file and a line as further arguments, which
  * the calling convention lets the plain one ignore. */
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it is a declarator
 #define SAME_AS(target, name) EXPORT __typeof__(target) name __attribute__((alias(#target)))
 
 /* A variable that old programs assign, with the calls that newer ones use. */

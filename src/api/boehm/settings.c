@@ -61,7 +61,7 @@ EXPORT int GC_expand_hp(size_t bytes) {
     return 1;
 }
 
-/* cgc needs none of this: it finds interior pointers, writes, threads and stacks by itself, and
+/* cgc needs none of this: it finds interior pointers, writes, threads and roots by itself, and
  * handles fork. The arguments differ, and none is read. */
 static void not_needed(void) {}
 SAME_AS(not_needed, GC_allow_register_threads);
@@ -69,6 +69,7 @@ SAME_AS(not_needed, GC_atfork_child);
 SAME_AS(not_needed, GC_atfork_parent);
 SAME_AS(not_needed, GC_atfork_prepare);
 SAME_AS(not_needed, GC_change_stubborn);
+SAME_AS(not_needed, GC_clear_roots);
 SAME_AS(not_needed, GC_debug_change_stubborn);
 SAME_AS(not_needed, GC_debug_end_stubborn_change);
 SAME_AS(not_needed, GC_debug_register_displacement);
