@@ -232,12 +232,14 @@ static NOINLINE void make_things_from_malloc(void) {
         Thing *thing = calloc(1, sizeof *thing);
         thing->payload = malloc(PAYLOAD_BYTES);
         EXPECT(cgc_set_finalizer(thing, free_payload, NULL) == 0);
+        kept[i] = thing;
     }
 }
 
 CASE(a_finalizer_may_free_what_came_from_malloc) {
     cgc_run_finalizers();
     make_things_from_malloc();
+    drop_things();
     collect();
     collect();
     cgc_run_finalizers();
@@ -264,6 +266,17 @@ CASE(what_a_condemned_block_reaches_is_not_finalized) {
     memset(reveal(holder), 0, sizeof kept);
     collect();
     expect_finalized();
+}
+
+CASE(what_a_condemned_block_reaches_waits_even_if_all_is_from_malloc) {
+    cgc_run_finalizers();
+    make_things_from_malloc();
+    uintptr_t holder = hide_things();
+    collect();
+    EXPECT(stats_now().condemned_bytes >= sizeof kept && cgc_run_finalizers() == 0);
+    memset(reveal(holder), 0, sizeof kept);
+    collect();
+    EXPECT(cgc_run_finalizers() >= NEARLY_ALL && stats_now().reclaiming);
 }
 
 static NOINLINE void make_condemned_owners(void) {
