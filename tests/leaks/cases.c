@@ -328,17 +328,26 @@ static void resident(void) {
     lose(512 * MIB);
 }
 
-static void sandboxed(void) {
+static void kill_on(int call) {
     struct sock_filter steps[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_clone, 0, 1),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
     REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){COUNT(steps), steps}) ==
             0);
+}
+
+static void sandboxed(void) {
+    kill_on(SYS_clone);
     usleep(100000);
+}
+
+static void without_uffd(void) {
+    kill_on(SYS_userfaultfd);
+    REQUIRE(execv(arguments[0], arguments) == 0);
 }
 
 static void hidden(void) {
@@ -383,6 +392,7 @@ static const struct {
     CASE(resident),
     CASE(hidden),
     CASE(sandboxed),
+    CASE(without_uffd),
 };
 
 int main(int argc, char **argv) {

@@ -135,6 +135,16 @@ doctor_agrees_with_the_library() {
 }
 check "doctor names the tracker that the library picks" doctor_agrees_with_the_library
 
+doctor_explains_a_filter() {
+    needs_uffd
+    compile cases "$HERE/cases.c" -ldl
+    ./cases without_uffd "$CGC" doctor >out
+    expect_match "uffd +unavailable: a seccomp filter" out
+    expect_match "^cgc will use the fork tracker" out
+    expect_match "^To get uffd, allow the userfaultfd call" out
+}
+check "doctor survives a filter that kills, and says how to get uffd" doctor_explains_a_filter
+
 # offers EXPECTED WORDS...
 offers() {
     local COMP_WORDS=(cgc "${@:2}") COMP_CWORD=$(($# - 1)) COMPREPLY
