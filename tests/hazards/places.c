@@ -295,10 +295,19 @@ CASE(coroutine_on_stack_of_thread) { churn_during(run_coroutine_in_array); }
 
 static jmp_buf main_jump, coroutine_jump;
 
+/* Switches from one jmp_buf to another, with nothing in the registers that setjmp saves plainly. */
+void switch_by_setjmp(jmp_buf from, jmp_buf to);
+__asm__(".pushsection .text; switch_by_setjmp:\n"
+        ".irp r, rbx, rbp, r12, r13, r14, r15; push %\\r; xor %\\r, %\\r; .endr\n"
+        "push %rsi; call _setjmp@PLT; test %eax, %eax; jnz 1f\n"
+        "mov (%rsp), %rdi; mov $1, %esi; call _longjmp@PLT\n"
+        "1: .irp r, rsi, r15, r14, r13, r12, rbp, rbx; pop %\\r; .endr\n"
+        "ret; .popsection");
+
 static void jumping_body(void) {
     void *locals[VICTIMS];
     hold(escape(locals));
-    if (!_setjmp(coroutine_jump)) _longjmp(main_jump, 1);
+    switch_by_setjmp(coroutine_jump, main_jump);
     release(escape(locals));
     _longjmp(main_jump, 1);
 }
@@ -309,13 +318,14 @@ static NOINLINE void start_jumping_coroutine(void) {
     makecontext(&coroutine_context, jumping_body, 0);
     if (!_setjmp(main_jump)) setcontext(&coroutine_context);
     memset(&coroutine_context, 0, sizeof coroutine_context);
+    memset(main_jump, 0, sizeof main_jump);
 }
 
 /* Only the mangled stack pointer in a jmp_buf leads to the coroutine's stack. */
 CASE(stack_known_only_to_setjmp) {
     start_jumping_coroutine();
     churn();
-    if (!_setjmp(main_jump)) _longjmp(coroutine_jump, 1);
+    switch_by_setjmp(main_jump, coroutine_jump);
 }
 
 /* Calls _setjmp with the complement of `hidden` in rbp, and gives 0; after a longjmp, gives rbp. */
