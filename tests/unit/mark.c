@@ -1,6 +1,9 @@
 /* The marker: what it takes for a pointer, and shapes that would overflow its stack. */
 #include "unit.h"
 
+#include "mark/marker.h"
+
+#include <pthread.h>
 #include <signal.h>
 
 enum { HUGE_COUNT = 50000000 };
@@ -126,6 +129,30 @@ static void miss_a_block(void) {
 START_TEST(verify_aborts_on_a_missed_block) { run_unseen("verify=1:tracker=none", miss_a_block); }
 END_TEST
 
+static void *work_until_drained(void *marker) {
+    marker_work(marker, NO_DEADLINE);
+    return NULL;
+}
+
+UNSEEN_TEST(marker_that_waits_into_the_next_major_takes_its_marks, "") {
+    static Trace trace = {.table = CARDS_UNION, .round = CARDS_MAJOR_ROUND};
+    Marker *busy = marker_new(), *waiting = marker_new();
+    void **holder = new_block(900);
+    *holder = new_block(200);
+    pthread_t thread;
+    ck_assert(marker_join(busy, &trace, false) && marker_join(waiting, &trace, false));
+    ck_assert_int_eq(pthread_create(&thread, NULL, work_until_drained, waiting), 0);
+    while (trace.hungry == 0) sched_yield();
+
+    trace.set = 1;
+    trace_share(&trace, &(Range){(uintptr_t)holder, (uintptr_t)(holder + 2)}, 1);
+    marker_leave(busy);
+    pthread_join(thread, NULL);
+    Block held;
+    ck_assert(heap_find((uintptr_t)*holder, &held));
+    ck_assert(block_is_marked(held, 1) && !block_is_marked(held, 0));
+}
+
 Suite *mark_suite(void) {
     Suite *suite = suite_create("mark");
     TCase *tests = add_case(suite);
@@ -139,6 +166,7 @@ Suite *mark_suite(void) {
     tcase_add_test(tests, finds_pointer_at_every_offset_of_a_block);
     tcase_add_test(tests, does_not_follow_the_links_of_freed_blocks);
     tcase_add_test(tests, hands_out_reclaimed_blocks_zeroed);
+    tcase_add_test(tests, marker_that_waits_into_the_next_major_takes_its_marks);
     tcase_add_test_raise_signal(tests, verify_aborts_on_a_missed_block, SIGABRT);
     return suite;
 }
