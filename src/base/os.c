@@ -8,7 +8,7 @@
 #include <sys/random.h>
 #include <sys/sysinfo.h>
 
-enum { WINDOW_SHIFT = 40, CACHE_LINE = 64 };
+enum { WINDOW_SHIFT = 40, CACHE_LINE = 64, ADVICE_COLLAPSE = 25 /* Linux 6.1 */ };
 
 typedef struct ExtentPlan {
     size_t limit;
@@ -44,7 +44,7 @@ static Lock own_lock;
 static size_t own_used;
 
 uint64_t os_random(void) {
-    uint64_t bits;
+    uint64_t bits = 0;
     if (SYS(getrandom, &bits, sizeof bits, GRND_NONBLOCK) == sizeof bits) return bits;
     return (clock_now() ^ (uintptr_t)&bits) * 0x9e3779b97f4a7c15U;
 }
@@ -104,6 +104,12 @@ bool extent_grow(ExtentId id, size_t bytes) {
     /* Growing by an eighth keeps the mappings few. Near a limit, take only what is needed. */
     size_t needed = align_up(bytes, step), ample = align_up(mapped + mapped / 8, step);
     return (ample > needed && grow_to(id, ample)) || grow_to(id, needed);
+}
+
+void extent_make_huge(ExtentId id) {
+    if (!extent_grow(id, HUGE_PAGE_BYTES)) return;
+    SYS(madvise, extents[id].base, HUGE_PAGE_BYTES, MADV_HUGEPAGE);
+    SYS(madvise, extents[id].base, HUGE_PAGE_BYTES, ADVICE_COLLAPSE);
 }
 
 bool extent_map_shared(ExtentId id, size_t bytes) {

@@ -37,6 +37,9 @@ size_t extent_mapped(ExtentId id);
 /* Maps at least the first `bytes`, zeroed. Each extent has one grower at a time. */
 bool extent_grow(ExtentId id, size_t bytes);
 
+/* Moves the start of an extent into a huge page, where the kernel can. For its grower. */
+void extent_make_huge(ExtentId id);
+
 /* Maps an empty extent as memory that a child shares, and empties it again. */
 bool extent_map_shared(ExtentId id, size_t bytes);
 void extent_unmap_shared(ExtentId id);

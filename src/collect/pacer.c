@@ -19,7 +19,7 @@ enum { PATIENT_OVERRUNS = 3 };
 
 /* A mark is planned to end this far into the headroom. The rest absorbs what dies while it runs,
  * which the next one counts as live, and the tables beside the heap. */
-enum { GOAL_PERCENT = 80, PROBATION_GOAL_PERCENT = 70 };
+enum { GOAL_PERCENT = 88, PROBATION_GOAL_PERCENT = 80 };
 
 /* A heap this large is also collected by the clock, for at most a 64th of a processor. */
 static const size_t CLOCK_MIN_BYTES = 64 * MIB;

@@ -92,6 +92,7 @@ void workers_after_fork(void) {
     raw_threads_forget();
     for (size_t i = 0; i < COUNT(workers) && workers[i].marker != NULL; i++) {
         workers[i].alive = false;
-        workers[i].marker->depth = workers[i].marker->marked_bytes = 0;
+        Marker *marker = workers[i].marker;
+        marker->depth = marker->found_count = marker->marked_bytes = 0;
     }
 }

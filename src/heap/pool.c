@@ -39,6 +39,9 @@ static bool system_would_commit(size_t bytes) {
     return trial >= 0 && SYS(munmap, trial, bytes) == 0;
 }
 
+/* In a heap this large, every look at its tables would otherwise miss the TLB. */
+static const size_t HUGE_TABLES_BYTES = 96 * MIB;
+
 static bool grow(size_t units) {
     size_t old_bytes = heap.bytes, bytes = units << UNIT_SHIFT;
     if (bytes > HEAP_MAX_BYTES || !system_would_commit(bytes - old_bytes)) return false;
@@ -49,6 +52,10 @@ static bool grow(size_t units) {
         !extent_grow(EXTENT_CHUNKS, units / WORD_BITS * sizeof(Chunk)) ||
         !extent_grow(EXTENT_CARDS, bytes / MIB * CARD_TABLE_BYTES_PER_MIB))
         return false;
+    if (old_bytes < HUGE_TABLES_BYTES && bytes >= HUGE_TABLES_BYTES) {
+        extent_make_huge(EXTENT_UNITS);
+        extent_make_huge(EXTENT_SPANS); /* which has that much mapped, so this does not grow it */
+    }
     add_free(old_bytes >> UNIT_SHIFT, units - (old_bytes >> UNIT_SHIFT));
     heap.bytes = bytes;
     return true;

@@ -115,9 +115,22 @@ static ALWAYS_INLINE uint64_t bit_among(Neighbours home, uintptr_t address) {
     return bit_at((address - home.start) * home.reciprocal >> 32);
 }
 
-static void scan_piece(Marker *marker, Range piece) {
-    size_t count = marker->scanner(piece, heap_window(), marker->found);
+/* Finding a mark takes two loads, and in a large heap both miss. So addresses wait in `found` until
+ * there are enough for the misses to overlap. */
+static NOINLINE void mark_found(Marker *marker) {
+    size_t count = marker->found_count;
+    marker->found_count = 0;
+    for (size_t i = 0; count > 2 && i < count; i++) {
+        Block block;
+        if (heap_find(marker->found[i], &block)) __builtin_prefetch(block_group(block), 1);
+    }
     for (size_t i = 0; i < count; i++) mark(marker, marker->found[i]);
+}
+
+static void scan_piece(Marker *marker, Range piece) {
+    if (marker->found_count >= FOUND_BATCH) mark_found(marker);
+    marker->found_count +=
+        marker->scanner(piece, heap_window(), marker->found + marker->found_count);
 }
 
 /* On a card of small blocks most pointers are to neighbours that are marked already. */
@@ -131,17 +144,20 @@ static void scan_heap_piece(Marker *marker, Range piece) {
     }
     Neighbours home = neighbours_of(block, bin_shapes[block.span->bin]);
     uint64_t marked = LOAD_RELAXED(&home.group->marks[marker->set]);
-    size_t count = marker->scanner(piece, heap_window(), marker->found);
-    for (size_t i = 0; i < count; i++) {
-        uintptr_t address = marker->found[i];
-        if (!is_among(home, address) || !(marked & bit_among(home, address))) mark(marker, address);
-    }
+    if (marker->found_count >= FOUND_BATCH) mark_found(marker);
+    uintptr_t *found = marker->found + marker->found_count;
+    size_t count = marker->scanner(piece, heap_window(), found), kept = 0;
+    for (size_t i = 0; i < count; i++)
+        if (!is_among(home, found[i]) || !(marked & bit_among(home, found[i])))
+            found[kept++] = found[i];
+    marker->found_count += kept;
 }
 
 void marker_scan_roots(Marker *marker, Range range) {
     for (; range.begin < range.end; range.begin += PIECE_BYTES)
         scan_piece(marker,
                    (Range){range.begin, min_size(range.begin + PIECE_BYTES + 7, range.end)});
+    mark_found(marker);
 }
 
 /* Gives the neighbours that a block points to, and adds other addresses to `*others`. */
@@ -173,7 +189,8 @@ static ALWAYS_INLINE uint64_t scan_neighbour(uintptr_t block, size_t bytes, Neig
  * a register. Gives the number of blocks. */
 static ALWAYS_INLINE size_t scan_neighbours(Marker *marker, Neighbours home, size_t bytes,
                                             uint64_t wave, __m128i tags) {
-    uintptr_t *others = marker->found;
+    if (marker->found_count >= FOUND_BATCH) mark_found(marker);
+    uintptr_t *others = marker->found + marker->found_count;
     uint64_t added = 0, free = 0, known = 0;
     uint64_t first = wave;
     size_t blocks = 0,
@@ -203,7 +220,7 @@ static ALWAYS_INLINE size_t scan_neighbours(Marker *marker, Neighbours home, siz
         set_marks(marker, home.group, added);
         marker->marked_bytes += (blocks - 1) * bytes;
     }
-    for (uintptr_t *other = marker->found; other < others; other++) mark(marker, *other);
+    marker->found_count = (size_t)(others - marker->found);
     return blocks;
 }
 
@@ -287,6 +304,7 @@ static void scan_some(Marker *marker) {
     size_t short_bytes = LOAD_RELAXED(&cards_have_traps) ? 0 : NEIGHBOURLY_BYTES;
     __m128i tags = _mm_set1_epi8(window_tag(heap_window()));
     for (;;) {
+        if (marker->found_count != 0 && (marker->depth == 0 || in == out)) mark_found(marker);
         while (in - out < RING_RANGES && marker->depth != 0 && work < CHECK_EVERY_BYTES) {
             /* Word by word: one wide load of what was just pushed would stall. */
             const volatile Range *top = &marker->stack[--marker->depth];

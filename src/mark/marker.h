@@ -6,7 +6,7 @@
 #include "mark/scan.h"
 #include "mark/trace.h"
 
-enum { MARK_STACK_RANGES = 4096 };
+enum { MARK_STACK_RANGES = 4096, FOUND_BATCH = 32 };
 
 typedef struct Marker {
     Trace *trace;
@@ -14,9 +14,10 @@ typedef struct Marker {
     unsigned set;
     bool alone;      /* it holds the trace, and works in it all the same */
     bool journaling; /* records each mark in the journal; only when alone */
-    size_t depth, marked_bytes;
+    size_t depth, found_count, marked_bytes;
     Range stack[MARK_STACK_RANGES];
-    uintptr_t found[2 * SCAN_MAX_FOUND]; /* a group of small blocks is up to two pieces */
+    uintptr_t
+        found[FOUND_BATCH + 2 * SCAN_MAX_FOUND]; /* a group of small blocks is up to two pieces */
 } Marker;
 
 /* NULL if there is no memory. */
