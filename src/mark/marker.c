@@ -309,9 +309,10 @@ static void scan_some(Marker *marker) {
             /* Word by word: one wide load of what was just pushed would stall. */
             const volatile Range *top = &marker->stack[--marker->depth];
             Range range = {top->begin, top->end};
+            /* It is read once, and must not push the tables out of the cache. */
             uintptr_t ahead = min_size(range.end, range.begin + PREFETCH_BYTES);
             for (uintptr_t line = align_down(range.begin, 64); line < ahead; line += 64)
-                __builtin_prefetch((const void *)line);
+                __builtin_prefetch((const void *)line, 0, 0);
             ring[in++ % RING_RANGES] = range;
         }
         if (in == out) return;

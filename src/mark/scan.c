@@ -4,7 +4,10 @@
 
 #include <immintrin.h>
 
-enum { STRIDE = 64 };
+enum {
+    STRIDE = 64,
+    PREFETCH_AHEAD = 2048, /* bytes: the processor's own prefetch starts anew on each page */
+};
 
 size_t scan_scalar(Range range, Window window, uintptr_t found[SCAN_MAX_FOUND]) {
     size_t count = 0;
@@ -23,6 +26,7 @@ static ALWAYS_INLINE size_t scan_with(Matcher *match, Range range, Window window
     char tag = window_tag(window);
     uintptr_t last = range.begin + words - STRIDE;
     for (uintptr_t at = range.begin; at < last + STRIDE; at += STRIDE) {
+        if (words > PREFETCH_AHEAD) __builtin_prefetch((const char *)at + PREFETCH_AHEAD, 0, 0);
         /* The last stride steps back to stay in the range, and drops what it sees again. */
         uintptr_t from = min_size(at, last);
         uint64_t hits = match((const char *)from + TAG_BYTE, tag) >> (at - from);
