@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 /* A name that other libraries or old binaries call instead. */
-#define ALIAS(name, target) EXPORT __typeof__(target) name __attribute__((alias(#target)))
+#define ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target)))
 
 static void *fail(int error) {
     errno = error;

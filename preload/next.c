@@ -74,6 +74,8 @@ static void *find_in(const struct link_map *module, const char *name) {
 
 /* Another copy of the library lies idle, and its wrappers with it: see api/core.h. */
 static bool offers(const struct link_map *module, const char *name) {
+    /* The vDSO follows the executable, and its getrandom is not libc's. */
+    if (strcmp(module->l_name, "linux-vdso.so.1") == 0) return false;
     return find_in(module, name) && !find_in(module, "cgc_version");
 }
 

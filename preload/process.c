@@ -27,8 +27,10 @@ static void discard_pending_stops(void) {
 static bool begin_seccomp(bool is_strict, bool is_filter, long filter) {
     if (!is_strict && !(is_filter && filter)) return false;
     collector_suspend();
-    confinement_before_filter(is_strict ? NULL : (const struct sock_fprog *)filter);
-    return true;
+    if (confinement_before_filter(is_strict ? NULL : (const struct sock_fprog *)filter))
+        return true;
+    collector_resume(); /* afterwards its own system calls could be fatal */
+    return false;
 }
 
 bool begin_quiet_call(long number, const long at[]) {

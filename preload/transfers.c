@@ -162,6 +162,12 @@ WRAPPER ssize_t sendfile(int to, int from, off_t *offset, size_t size) {
 WRAPPER ssize_t sendfile64(int to, int from, off64_t *offset, size_t size)
     __attribute__((alias("sendfile")));
 
+WRAPPER ssize_t copy_file_range(int from, off64_t *from_offset, int to, off64_t *to_offset,
+                                size_t size, unsigned flags) {
+    ANNOUNCE(copy_file_range, from, NO_START);
+    return NEXT(copy_file_range)(from, from_offset, to, to_offset, size, flags);
+}
+
 WRAPPER ssize_t splice(int from, off64_t *from_offset, int to, off64_t *to_offset, size_t size,
                        unsigned flags) {
     ANNOUNCE(splice, from, TRANSFER_START);

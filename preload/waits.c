@@ -1,6 +1,7 @@
 /* Calls that only wait. */
 #include "blocking.h"
 
+#include <errno.h>
 #include <poll.h>
 #include <semaphore.h>
 #include <sys/epoll.h>
@@ -14,9 +15,13 @@
 #define SYS_epoll_pwait2 441
 #endif
 
+/* A stop has the kernel write what is left, but a sleep that ends must leave `left` as it was. */
 WRAPPER int nanosleep(const struct timespec *duration, struct timespec *left) {
-    ANNOUNCE(clock_nanosleep, CLOCK_REALTIME, WAIT_START(!left));
-    return NEXT(nanosleep)(duration, left);
+    struct timespec own_left;
+    ANNOUNCE(clock_nanosleep, CLOCK_REALTIME, NO_START);
+    int result = NEXT(nanosleep)(duration, &own_left);
+    if (result != 0 && errno == EINTR && left) *left = own_left;
+    return result;
 }
 
 /* The kernel's own count of what is left serves every clock. */
@@ -24,12 +29,17 @@ WRAPPER int clock_nanosleep(clockid_t clock, int flags, const struct timespec *t
                             struct timespec *left) {
     struct timespec own_left;
     ANNOUNCE(clock_nanosleep, clock, NO_START);
-    return NEXT(clock_nanosleep)(clock, flags, time, left ? left : &own_left);
+    int error = NEXT(clock_nanosleep)(clock, flags, time, &own_left);
+    if (error == EINTR && left && !(flags & TIMER_ABSTIME)) *left = own_left;
+    return error;
 }
 
 WRAPPER int thrd_sleep(const struct timespec *duration, struct timespec *left) {
-    ANNOUNCE(clock_nanosleep, CLOCK_REALTIME, WAIT_START(!left));
-    return NEXT(thrd_sleep)(duration, left);
+    struct timespec own_left;
+    ANNOUNCE(clock_nanosleep, CLOCK_REALTIME, NO_START);
+    int result = NEXT(thrd_sleep)(duration, &own_left);
+    if (result == -1 && left) *left = own_left;
+    return result;
 }
 
 WRAPPER int usleep(useconds_t microseconds) {

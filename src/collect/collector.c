@@ -211,8 +211,7 @@ void collector_settle_snapshot(void) { collector_run(settle_snapshot, NULL); }
 static void disable(void *unused) {
     (void)unused;
     collection_sweep(NO_DEADLINE);
-    major_abandon();
-    disables++;
+    disables++; /* a mark may go on, but no pause can end it */
 }
 
 void collector_disable(void) { collector_run(disable, NULL); }
@@ -220,6 +219,8 @@ void collector_disable(void) { collector_run(disable, NULL); }
 static void enable(void *was_disabled) {
     *(bool *)was_disabled = disables != 0;
     disables -= disables != 0;
+    /* The next turn is counted from here, so frequent calls would put it off for ever. */
+    if (may_collect() && major_phase() != MAJOR_IDLE) schedule_turn();
 }
 
 bool collector_enable(void) {
@@ -261,7 +262,11 @@ const char *collector_inspect(void (*inspect)(const StoppedWorld *, void *), voi
 
 void collector_suspend(void) {
     if (!process_is_new_copy() && !process_owns_memory()) return;
+    /* A program that comes here often would never let a snapshot end. */
+    static atomic_bool cost_a_snapshot;
+    if (cost_a_snapshot && snapshot_is_out()) collector_settle_snapshot();
     CollectorHold hold = collector_hold();
+    if (snapshot_is_out()) cost_a_snapshot = true;
     major_dismiss_helpers();
     if (collector_hooks.dismiss != NULL) collector_hooks.dismiss();
     signals_set_mask(hold.mask);

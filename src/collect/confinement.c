@@ -40,6 +40,7 @@ static const short collection_calls[] = {SYS_clock_getres,
                                          SYS_readlinkat,
                                          SYS_recvfrom,
                                          SYS_rt_sigaction,
+                                         SYS_rt_sigprocmask,
                                          SYS_rt_sigreturn,
                                          SYS_setsockopt,
                                          SYS_sigaltstack,
@@ -64,17 +65,20 @@ static void forbid_children(void) {
     tracker_forget();
 }
 
-void confinement_before_filter(const struct sock_fprog *filter) {
-    if (!process_is_new_copy() && !process_owns_memory()) return;
+bool confinement_before_filter(const struct sock_fprog *filter) {
+    if (!process_is_new_copy() && !process_owns_memory()) return false;
     if (filter == NULL || kills_any(filter, collection_calls, COUNT(collection_calls))) {
         process_forbid_children();
         if (options.mode != MODE_OFF)
             doubt_stop_for_good("the program's seccomp filter forbids what a collection needs",
                                 false);
-    } else if (kills_any(filter, helper_calls, COUNT(helper_calls))) {
+        return false;
+    }
+    if (kills_any(filter, helper_calls, COUNT(helper_calls))) {
         options.threads = 0;
         forbid_children();
     }
+    return true;
 }
 
 void confinement_before_leaving_root(void) {

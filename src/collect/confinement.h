@@ -3,10 +3,13 @@
 #ifndef CGC_COLLECT_CONFINEMENT_H
 #define CGC_COLLECT_CONFINEMENT_H
 
+#include <stdbool.h>
+
 #include <linux/filter.h>
 
-/* Gives up whatever the filter would kill the process for. Null stands for strict mode. */
-void confinement_before_filter(const struct sock_fprog *filter);
+/* Gives up whatever the filter would kill the process for. Null stands for strict mode. Returns
+ * false if cgc may make no system call once the filter is in place. */
+bool confinement_before_filter(const struct sock_fprog *filter);
 
 /* Opens what only the present user may open. */
 void confinement_before_leaving_root(void);

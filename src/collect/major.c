@@ -310,7 +310,9 @@ void major_after_fork(void) {
     snapshot_after_fork();
     lock_reset(&step_lock);
     trace_after_fork(&trace, 1);
-    trace_is_open = marking_in_pause = wants_open_heap = false;
+    trace_is_open = false;
+    marking_in_pause = false;
+    wants_open_heap = false;
     helpers = 0;
     phase = MAJOR_IDLE;
 }

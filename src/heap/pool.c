@@ -16,11 +16,11 @@ static Lock lock;
 static uint32_t hints[HINTS];
 
 static size_t hint_length(size_t hint) {
-    return hint < EXACT_HINTS ? hint + 1 : (size_t)16 << (hint - EXACT_HINTS);
+    return hint < EXACT_HINTS ? hint + 1 : (size_t)16 << (hint - EXACT_HINTS) % HINTS;
 }
 
 static size_t hint_for(size_t count) {
-    if (count < 16) return min_size(count, EXACT_HINTS) - 1;
+    if (count < 16) return clamp_size(count, 1, EXACT_HINTS) - 1;
     return EXACT_HINTS + (size_t)(63 - __builtin_clzll(count / 16));
 }
 

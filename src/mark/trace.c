@@ -51,7 +51,8 @@ void trace_reset(Trace *trace, unsigned set) {
 void trace_after_fork(Trace *trace, unsigned holds) {
     lock_reset(&trace->lock);
     lock_reset(&spare_lock);
-    trace->active = trace->hungry = 0;
+    trace->active = 0;
+    trace->hungry = 0;
     trace->holds = holds;
 }
 

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <signal.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 
@@ -76,6 +77,7 @@ static void divert_if_cut_short(ucontext_t *context) {
         (int)announced->first_argument == (int)registers[REG_RDI])
         number = announced->number;
     if (!is_transfer(number) && !(result == -EINTR && is_wait(number))) return;
+    if (number == SYS_ioctl && !((int)registers[REG_RSI] == TCSBRK && registers[REG_RDX])) return;
 
     uint64_t *mask = (uint64_t *)&context->uc_sigmask;
     interrupted_call = announced;

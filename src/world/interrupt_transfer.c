@@ -18,6 +18,7 @@ typedef enum Shape {
     SHAPE_MESSAGE,    /* fd, msghdr */
     SHAPE_BATCH,      /* fd, mmsghdrs, count: progress is counted in messages */
     SHAPE_FILE,       /* out, in, offset, length */
+    SHAPE_COPY,       /* in, offset, out, offset, length */
     SHAPE_RANDOM,     /* buffer, length */
     SHAPE_INDIVISIBLE /* never short because of a signal */
 } Shape;
@@ -39,6 +40,7 @@ static const Kind kinds[] = {
     {SYS_accept, SHAPE_INDIVISIBLE, false, 0},  {SYS_accept4, SHAPE_INDIVISIBLE, false, 0},
     {SYS_connect, SHAPE_INDIVISIBLE, true, 0},  {SYS_splice, SHAPE_INDIVISIBLE, false, 0},
     {SYS_sendfile, SHAPE_FILE, true, 0},        {SYS_getrandom, SHAPE_RANDOM, false, 0},
+    {SYS_copy_file_range, SHAPE_COPY, true, 0},
 };
 
 /* The kernel moves no more than this in one call. */
@@ -118,6 +120,7 @@ static bool is_complete(const Transfer *transfer) {
     case SHAPE_INDIVISIBLE: return true;
     case SHAPE_BATCH: return transfer->done >= min_size((unsigned)at[2], UIO_MAXIOV);
     case SHAPE_FILE: return transfer->done >= (size_t)at[3];
+    case SHAPE_COPY: return transfer->done >= (size_t)at[4];
     case SHAPE_RANDOM: return transfer->done >= (size_t)at[1];
     default: return buffer_at(transfer, transfer->done).iov_len == 0;
     }
@@ -149,7 +152,7 @@ static bool receives_everything(const Transfer *transfer) {
 /* Whether the call, left alone, would have gone on after moving `done`. */
 static bool goes_on(const Transfer *transfer) {
     if (is_complete(transfer)) return false;
-    if (transfer->kind->shape == SHAPE_RANDOM) return true;
+    if (transfer->kind->shape == SHAPE_RANDOM || transfer->kind->shape == SHAPE_COPY) return true;
     if (transfer->call->number == SYS_read) return is_endless_device(transfer->fd);
     if (transfer->flags & MSG_DONTWAIT) return false;
     if (transfer->call->number == SYS_pwritev2 && transfer->call->arguments.at[5]) return false;
@@ -158,7 +161,7 @@ static bool goes_on(const Transfer *transfer) {
     if (transfer->kind->shape == SHAPE_BATCH) return transfer->socket_type != SOCK_STREAM;
     if (transfer->socket_type) return transfer->socket_type == SOCK_STREAM;
     /* sendfile into a pipe stops when the pipe is full. */
-    return transfer->kind->shape != SHAPE_FILE && is_pipe_or_terminal(transfer->fd);
+    return (transfer->kind->shape != SHAPE_FILE) == is_pipe_or_terminal(transfer->fd);
 }
 
 /* The kernel starts the timeout afresh for each message, and for each buffer of a local socket. */
@@ -196,6 +199,7 @@ static void plan_rest(const Transfer *transfer, Piece *piece) {
         piece->length = at[2] = (unsigned)at[2] - done;
         break;
     case SHAPE_FILE: piece->length = at[3] = min_size(at[3], LONGEST_TRANSFER) - done; break;
+    case SHAPE_COPY: piece->length = at[4] = min_size(at[4], LONGEST_TRANSFER) - done; break;
     case SHAPE_RANDOM:
         at[0] += done;
         piece->length = at[1] = min_size(at[1], LONGEST_TRANSFER) - done;

@@ -42,6 +42,7 @@ static const Wait waits[] = {
     {SYS_io_getevents, UNIT_TIMESPEC, 5, 0, 0},
     {SYS_io_pgetevents, UNIT_TIMESPEC, 5, 0, 0},
     {SYS_io_uring_enter, UNIT_NONE, 0, 0, 0},
+    {SYS_ioctl, UNIT_NONE, 0, 0, 0}, /* only as tcdrain */
 };
 
 static const Wait *find_wait(long number) {

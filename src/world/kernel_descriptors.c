@@ -53,9 +53,14 @@ static void scan_fdinfo(KernelScan *scan, const char *name, const char *key) {
         scan_doubt(scan, "/proc/thread-self/fdinfo cannot be read", false);
 }
 
+static void examine_queue(KernelScan *scan, int fd) {
+    struct mq_attr queue = {0};
+    if (scan->asks_about_queues && SYS(mq_getsetattr, fd, NULL, &queue) == 0)
+        scan->queues_hide_data |= queue.mq_curmsgs > 0;
+}
+
 static void examine_special(KernelScan *scan, long directory, const char *name, int fd) {
     char kind[32] = "";
-    struct mq_attr queue = {0};
     if (SYS(readlinkat, directory, name, kind, sizeof kind - 1) < 0) {
         scan_doubt(scan, "/proc/thread-self/fd cannot be read", false);
     } else if (strcmp(kind, "anon_inode:[eventpoll]") == 0) {
@@ -64,8 +69,8 @@ static void examine_special(KernelScan *scan, long directory, const char *name, 
         scan_fdinfo(scan, name, "-count:");
     } else if (kernel_judge_mapping(kind).reason) {
         scan_doubt(scan, kernel_judge_mapping(kind).reason, true);
-    } else if (scan->asks_about_queues && SYS(mq_getsetattr, fd, NULL, &queue) == 0) {
-        scan->queues_hide_data |= queue.mq_curmsgs > 0;
+    } else {
+        examine_queue(scan, fd);
     }
 }
 
@@ -75,8 +80,10 @@ static void examine(void *context, long directory, const char *name, int fd) {
     long flags = SYS(fcntl, fd, F_GETFL);
     if (flags < 0) {
         scan_doubt(survey->scan, "a descriptor cannot be examined", false);
-    } else if (flags & (O_PATH | O_WRONLY)) {
+    } else if (flags & O_PATH) {
         return;
+    } else if (flags & O_WRONLY) {
+        if (!(flags & OPENED_BY_NAME)) examine_queue(survey->scan, fd);
     } else if (flags & OPENED_BY_NAME) {
         if (SYS(fcntl, fd, F_GETPIPE_SZ) > 0) kernel_peek_pipe(survey->scan, fd);
     } else if (SYS(fstat, fd, &status) == 0 && S_ISSOCK(status.st_mode)) {

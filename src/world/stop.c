@@ -233,6 +233,8 @@ void world_resume(StoppedWorld *world) {
      * stop. */
     static unsigned stops;
     if (any && stops++ % STOPS_BETWEEN_LOOKS_AT_HANDLERS == 0) interrupt_watch_handlers();
+    interrupt_watch_handler(SIGINT); /* system puts these two back without passing a wrapper */
+    interrupt_watch_handler(SIGQUIT);
     resume_main_thread(main_context);
     resumed = generation;
     if (any) futex_wake_all(&resumed);
