@@ -7,8 +7,6 @@ enum {
     HUGE_UNITS = HUGE_PAGE_BYTES / UNIT_BYTES,
     HOT_WITHIN_MINORS = 2, /* a unit written again this soon after being protected is hot */
     HOT_FOR_MINORS = 16,   /* and stays open for about what one more fault would cost */
-    /* A huge page with this many units in use for allocation stays open, and so in one piece. */
-    NURSERY_UNITS = HUGE_UNITS / 4,
 };
 
 typedef enum Use { USE_CLEAN, USE_COLD, USE_HOT, USE_NURSERY } Use;
@@ -50,6 +48,14 @@ static bool huge_page_is_clean(size_t unit) {
     return true;
 }
 
+/* A huge page that is being filled from its start can be protected later, in one piece. */
+static bool is_frontier(const Use uses[HUGE_UNITS]) {
+    size_t cold = 0, nursery = 0;
+    while (cold < HUGE_UNITS && uses[cold] == USE_COLD) cold++;
+    while (cold + nursery < HUGE_UNITS && uses[cold + nursery] == USE_NURSERY) nursery++;
+    return cold + nursery == HUGE_UNITS && nursery >= HUGE_UNITS / 4;
+}
+
 /* Units to be protected with one call: cold ones, and the clean ones between them. */
 typedef struct Stretch {
     size_t begin, end;
@@ -70,13 +76,8 @@ size_t heat_protect_cold(void) {
             continue;
         }
         Use uses[HUGE_UNITS];
-        size_t nursery = 0, clean = 0;
-        for (size_t i = 0; i < HUGE_UNITS; i++) {
-            uses[i] = classify(first + i, &faults);
-            nursery += uses[i] == USE_NURSERY;
-            clean += uses[i] == USE_CLEAN;
-        }
-        bool stays_whole = clean == 0 && nursery >= NURSERY_UNITS;
+        for (size_t i = 0; i < HUGE_UNITS; i++) uses[i] = classify(first + i, &faults);
+        bool stays_whole = is_frontier(uses);
         for (size_t i = 0; i < HUGE_UNITS; i++) {
             if (uses[i] == USE_CLEAN) continue;
             if (uses[i] != USE_COLD || stays_whole) {

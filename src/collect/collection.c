@@ -102,9 +102,9 @@ void collection_conclude(Pause *pause, Trace *trace) {
     marker_leave(marker);
 
     heap.sticky = trace->set;
-    sweep_begin((SweepPlan){collection->sentence, collection->major,
-                            options.verify ? verify_note_reclaimed : NULL,
-                            startup_hooks.note_reclaimed});
+    sweep_begin((SweepPlan){
+        collection->sentence, collection->major, !collection->major && nursery_retires_spans(),
+        options.verify ? verify_note_reclaimed : NULL, startup_hooks.note_reclaimed});
     doubt_clear();
     sweeping = true;
     /* The rest of the pause is still to be added to the record, so it moves to where it will stay.
@@ -146,6 +146,7 @@ bool collection_sweep(Deadline deadline) {
     sweeping = false;
     /* A shield has counted the condemned already. */
     being_swept.swept.reclaimed = result.reclaimed;
+    being_swept.swept.retired = result.retired;
     being_swept.swept.condemned += result.condemned;
     being_swept.swept.newly_condemned += result.newly_condemned;
     being_swept.swept.acquitted += result.acquitted;

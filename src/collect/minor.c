@@ -38,7 +38,8 @@ static MinorOutcome mark_in_pause(Pause *pause, uint64_t budget_ns) {
 MinorOutcome minor_collect(const char *cause, uint64_t budget_ns) {
     if (!unfinished) {
         collection = collection_new(false, cause);
-        trace.marked_bytes = trace.cards_scanned = 0;
+        trace.marked_bytes = 0;
+        trace.cards_scanned = 0;
     }
     Pause pause;
     if (!pause_begin(&pause, &collection)) return MINOR_DOUBTED;

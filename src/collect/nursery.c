@@ -20,10 +20,11 @@ enum {
     MAX_STRIKES = 4,
     FAR_WORSE = 8, /* times a major's cost, which needs no second opinion */
     MAX_BACKOFF = 5,
+    FEW_DIVISOR = 64,
     PAUSE_SHARE = 32, /* the nursery grows while pauses take more than this part of the time */
 };
 
-static bool on;
+static bool on, few_survive;
 static size_t bytes = MIN_BYTES, base; /* a minor is due at base + bytes */
 static unsigned minors, overruns, strikes, backoff, majors_to_skip;
 static uint64_t last_end;
@@ -41,6 +42,8 @@ size_t nursery_bytes_until_minor(void) {
     base = min_size(base, heap.used);
     return excess(base + (overruns != 0 ? size() / 8 : size()), heap.used);
 }
+
+bool nursery_retires_spans(void) { return on && few_survive; }
 
 static void turn_off(void) {
     on = false;
@@ -66,9 +69,14 @@ void nursery_collect(void) {
 static void judge(const Collection *done) {
     uint64_t interval = clock_now() - last_end;
     bool at_best_size = true;
-    if (done->longest_pause_ns > options.pause_ns * 3 / 4 && done->marked_bytes > bytes / 16)
+    few_survive = done->marked_bytes < done->swept.reclaimed / FEW_DIVISOR;
+    /* Only the marking grows with the nursery. The roots and the harvest cost the same each time.
+     */
+    uint64_t budget = options.pause_ns;
+    if (done->marking_ns > budget * 3 / 4 || done->longest_pause_ns > budget * 3 / 2)
         bytes = max_size(bytes / 2, MIN_BYTES);
-    else if (done->paused_ns * PAUSE_SHARE > interval && done->marking_ns < options.pause_ns / 2) {
+    else if (done->paused_ns * PAUSE_SHARE > interval && done->marking_ns < budget / 4 &&
+             done->paused_ns < budget * 4 / 5) {
         size_t most = clamp_size(pacer_headroom() / 4, MIN_BYTES, MAX_BYTES);
         at_best_size = bytes >= most;
         bytes = min_size(bytes * 2, most);

@@ -9,6 +9,9 @@
 /* Net growth from now until a minor is due; SIZE_MAX while they are off. */
 size_t nursery_bytes_until_minor(void);
 
+/* Whether it is worth memory to keep old blocks out of the nursery: only while few survive. */
+bool nursery_retires_spans(void);
+
 /* Runs the minor that is due. */
 void nursery_collect(void);
 

@@ -33,18 +33,23 @@ static size_t ceiling = SIZE_MAX; /* for the bytes in use */
 static size_t live, headroom = MIN_HEADROOM, runway;
 static size_t trigger = MIN_HEADROOM, goal = MIN_HEADROOM, limit = 2 * MIN_HEADROOM;
 static size_t load_at_start, peak_load, expected_work = MIB;
+static size_t retired; /* by minors since the last major: free, but as good as used */
 static unsigned backoff;
 static bool fruitful, gave_up;
 static uint64_t ns_per_mib = ASSUMED_NS_PER_MIB, last_major_ns, last_major_end;
 
-size_t pacer_load(void) { return excess(heap.used, stats.condemned_bytes); }
+size_t pacer_load(void) { return excess(heap.used + retired, stats.condemned_bytes); }
 size_t pacer_headroom(void) { return headroom; }
 
 /* The condemned are about to be reclaimed, and until then the heap should grow little. */
-static size_t last_probation_headroom(void) { return max_size(headroom / 8, MIN_HEADROOM / 2); }
+static size_t last_probation_headroom(void) { return max_size(headroom / 8, MIN_HEADROOM / 4); }
 
 size_t pacer_limit_bytes(void) {
     size_t bytes = limit + stats.condemned_bytes;
+    /* The thread that is to start a major may lose its processor, and the others must not run on.
+     */
+    if (major_phase() == MAJOR_IDLE && !probation_is_in_grace())
+        return min_size(bytes, trigger + stats.condemned_bytes + headroom / 16);
     if (!probation_is_in_grace()) return bytes;
     return min_size(bytes, heap.used + probation_bytes_to_go() + last_probation_headroom());
 }
@@ -72,7 +77,7 @@ static void plan(void) {
     /* Garbage on probation is memory too, so get on with it once there is some. */
     if (fruitful && probation_bytes_to_go() != SIZE_MAX)
         trigger = min_size(
-            trigger, live + max_size(probation_bytes_to_go(), max_size(MIN_HEADROOM, live / 4)));
+            trigger, live + max_size(probation_bytes_to_go(), max_size(MIN_HEADROOM, live / 8)));
 }
 
 static size_t resource_limit(int resource) {
@@ -122,9 +127,11 @@ MajorStyle pacer_major_style(void) {
 void pacer_note_major_start(void) {
     peak_load = load_at_start = pacer_load();
     expected_work = max_size(work_at(load_at_start), MIB);
-    bool fills_probation = fruitful && probation_bytes_to_go() <= excess(load_at_start, live);
-    if (fills_probation || probation_is_ripe())
-        goal = limit = min_size(goal, load_at_start + last_probation_headroom());
+    /* Garbage beyond what probation needs would only wait to be reclaimed. */
+    size_t to_go = probation_bytes_to_go();
+    if (to_go == 0 || (fruitful && to_go != SIZE_MAX))
+        goal = limit =
+            min_size(goal, max_size(load_at_start, live + to_go) + last_probation_headroom());
     goal = max_size(goal, load_at_start + headroom / 16);
     limit = max_size(limit, goal);
     last_major_end = clock_coarse(); /* in case it is abandoned */
@@ -162,12 +169,14 @@ void pacer_note_collection(const Collection *done) {
     size_t found = done->swept.newly_condemned + done->swept.reclaimed;
     if (!done->major) {
         fruitful |= found >= MIB;
+        retired += done->swept.retired;
         return;
     }
     fruitful = found >= max_size(excess(done->used_at_verdict, live) / 16, 256 * KIB);
     backoff = fruitful ? 0 : (unsigned)min_size(backoff + 1, MAX_BACKOFF);
     live = stats.live_bytes;
     gave_up = false;
+    retired = 0;
     last_major_ns = done->marking_ns + done->paused_ns;
     last_major_end = clock_coarse();
     if (done->marked_bytes >= MIB) ns_per_mib = done->marking_ns / (done->marked_bytes / MIB);

@@ -9,7 +9,7 @@
 static const size_t EVIDENCE_BYTES = 64 * MIB;
 
 /* It then gets this long, in allocation or in time, to free what was condemned last. */
-static const size_t GRACE_MIN_BYTES = 16 * MIB;
+static const size_t GRACE_MIN_BYTES = 8 * MIB;
 static const uint64_t GRACE_NS = 10 * SECOND;
 
 static bool over, memory_short;

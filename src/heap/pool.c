@@ -8,7 +8,7 @@
 
 #include <sys/mman.h>
 
-enum { HUGE_UNITS = HUGE_PAGE_BYTES / UNIT_BYTES, EXACT_HINTS = 8, HINTS = 32 };
+enum { HUGE_UNITS = HUGE_PAGE_BYTES / UNIT_BYTES, EXACT_HINTS = 8, HINTS = 14 };
 
 static Lock lock;
 
@@ -21,7 +21,7 @@ static size_t hint_length(size_t hint) {
 
 static size_t hint_for(size_t count) {
     if (count < 16) return clamp_size(count, 1, EXACT_HINTS) - 1;
-    return EXACT_HINTS + (size_t)(63 - __builtin_clzll(count / 16));
+    return min_size(EXACT_HINTS + (size_t)(63 - __builtin_clzll(count / 16)), HINTS - 1);
 }
 
 static void add_free(size_t first, size_t count) {

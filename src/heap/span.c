@@ -152,6 +152,8 @@ void span_settle(Span *span) {
     else if (span->free_blocks >= span_blocks(span) / ROOM_DIVISOR) set_listed(span, true);
 }
 
+void span_retire(Span *span) { set_listed(span, false); }
+
 bool span_resize(Span *span, size_t units) {
     Placement old = span_units(span);
     size_t old_end = (size_t)old.first + old.count, end = old.first + units;

@@ -29,6 +29,9 @@ Span *span_create(unsigned bin, size_t units, size_t alignment);
 /* To be called when `free_blocks` has changed: lists, unlists or releases the span. */
 void span_settle(Span *span);
 
+/* Unlists the span until it is next settled. */
+void span_retire(Span *span);
+
 /* Keeps the marks. Returns false if the units after the span are taken. */
 bool span_resize(Span *span, size_t units);
 

@@ -8,10 +8,13 @@
 
 enum { SPANS_PER_CLOCK_CHECK = 32 };
 
+/* Every minor rescans the survivors in a span that is allocated from. This fraction is too many. */
+enum { RETIRE_DIVISOR = 32 };
+
 static SweepPlan plan;
 static size_t cursor;
 static atomic_bool disarmed;
-static atomic_size_t reclaimed, condemned, newly_condemned, acquitted;
+static atomic_size_t reclaimed, condemned, newly_condemned, acquitted, retired;
 
 static void spare(Span *span, size_t group, uint64_t blocks, void *set) {
     Bits *marks = &span->groups[group].marks[*(unsigned *)set];
@@ -32,7 +35,8 @@ static void keep_young(Span *span, size_t group, uint64_t blocks, void *unused) 
 void sweep_begin(SweepPlan new_plan) {
     plan = new_plan;
     cursor = 0;
-    reclaimed = condemned = newly_condemned = acquitted = 0;
+    atomic_size_t *totals[] = {&reclaimed, &condemned, &newly_condemned, &acquitted, &retired};
+    for (size_t i = 0; i < COUNT(totals); i++) *totals[i] = 0;
     EACH_WORD(word, 0, heap_unit_count()) {
         uint64_t due = chunk_bits(plan.major ? MAP_FIRST : MAP_YOUNG, word);
         STORE_RELAXED(chunk_word(MAP_UNSWEPT, word), due);
@@ -87,14 +91,21 @@ static void sweep_span(Span *span) {
     add(&condemned, blocks.condemned * bytes);
     add(&newly_condemned, blocks.newly_condemned * bytes);
     add(&acquitted, blocks.acquitted * bytes);
-    if (blocks.reclaimed == 0) return;
+    if (blocks.reclaimed == 0) {
+        if (plan.major) span_settle(span); /* it may have been retired */
+        return;
+    }
     reclaimed += blocks.reclaimed * bytes;
     heap.used -= blocks.reclaimed * bytes;
     if (!LOAD_RELAXED(&heap.clears_reused)) heap.clears_reused = true;
     span->flags &= ~SPAN_PRISTINE;
     span->free_blocks += (uint16_t)blocks.reclaimed;
     span->first_free_group = 0;
-    span_settle(span);
+    size_t survivors = span_blocks(span) - span->free_blocks;
+    if (plan.retires && survivors > span_blocks(span) / RETIRE_DIVISOR) {
+        retired += span->free_blocks * bytes;
+        span_retire(span);
+    } else span_settle(span);
 }
 
 bool sweep_span_if_due(Span *span) {
@@ -117,7 +128,7 @@ bool sweep_advance(Deadline deadline, SweepResult *result) {
         if (++swept % SPANS_PER_CLOCK_CHECK == 0 && clock_passed(deadline)) return false;
     }
     journal_undo(0);
-    *result = (SweepResult){reclaimed, condemned, newly_condemned, acquitted};
+    *result = (SweepResult){reclaimed, condemned, newly_condemned, acquitted, retired};
     return true;
 }
 

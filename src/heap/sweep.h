@@ -16,7 +16,8 @@ typedef enum Sentence {
 
 typedef struct SweepPlan {
     Sentence sentence;
-    bool major; /* visit every span, not only the young, and empty the other set of marks */
+    bool major;   /* visit every span, not only the young, and empty the other set of marks */
+    bool retires; /* spans with survivors are left alone until a major, so that they can go cold */
     void (*on_reclaimed)(Block block);                   /* or NULL */
     void (*on_noted)(uint64_t note, size_t block_bytes); /* told of each such block reclaimed */
 } SweepPlan;
@@ -26,6 +27,7 @@ typedef struct SweepResult {
     size_t condemned;       /* in the spans swept, as they now stand */
     size_t newly_condemned; /* of those */
     size_t acquitted;
+    size_t retired; /* free, in such spans */
 } SweepResult;
 
 /* In the pause that ends a mark, before sweep_begin: marks the blocks in threads' caches until the

@@ -43,9 +43,11 @@ void trace_reset(Trace *trace, unsigned set) {
     cards_clear_all(trace->table);
     cards_clear_all(trace->round);
     trace->set = set;
-    trace->next_word = trace->end_word = 0;
+    trace->end_word = 0;
+    trace->next_word = 0;
     trace->overflowed = false;
-    trace->marked_bytes = trace->cards_scanned = 0;
+    trace->marked_bytes = 0;
+    trace->cards_scanned = 0;
 }
 
 void trace_after_fork(Trace *trace, unsigned holds) {
