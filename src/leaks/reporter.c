@@ -5,6 +5,7 @@
 #include "leaks/modules.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -16,48 +17,61 @@
 /* In the build tree; and with the library in lib, lib/cgc or lib/TRIPLET, or lib/TRIPLET/cgc. */
 static const char *const places[] = {"../cgc", "../bin/cgc", "../../bin/cgc", "../../../bin/cgc"};
 
-/* Going up from the library may lead to a directory that anyone can write to, such as /tmp. */
-static bool is_command(const char *path, uid_t library_owner) {
-    struct stat status = {0};
-    return SYS(stat, path, &status) == 0 && S_ISREG(status.st_mode) &&
-           (status.st_uid == 0 || status.st_uid == library_owner) && SYS(access, path, X_OK) == 0;
+static int open_executable(const char *path) {
+    if (SYS(access, path, X_OK) != 0) return -1;
+    return (int)SYS(openat, AT_FDCWD, path, O_PATH | O_CLOEXEC);
 }
 
-static const char *find_command(char path[OPTION_PATH_BYTES]) {
-    const char *library = modules_hold((uintptr_t)find_command, 0)->path;
+/* Going up from the library may lead to a directory that anyone can write to, such as /tmp. A name
+ * there can be given to another file at any time, so it is the descriptor that is judged and run.
+ */
+static bool is_trusted(int command, uid_t library_owner) {
+    struct stat status = {0};
+    return SYS(fstat, command, &status) == 0 && S_ISREG(status.st_mode) &&
+           (status.st_uid == 0 || status.st_uid == library_owner);
+}
+
+/* Negative if there is none. */
+static int open_command(void) {
+    const char *library = modules_hold((uintptr_t)open_command, 0)->path;
     int directory_length = (int)(basename(library) - library);
     struct stat status = {0};
     SYS(stat, library, &status);
-    for (size_t i = 0; i < COUNT(places); i++) {
-        int length =
-            snprintf(path, OPTION_PATH_BYTES, "%.*s%s", directory_length, library, places[i]);
-        if (directory_length && length < OPTION_PATH_BYTES && is_command(path, status.st_uid))
-            return path;
+    for (size_t i = 0; directory_length && i < COUNT(places); i++) {
+        char path[OPTION_PATH_BYTES];
+        int length = snprintf(path, sizeof path, "%.*s%s", directory_length, library, places[i]);
+        int command = length < OPTION_PATH_BYTES ? open_executable(path) : -1;
+        if (command < 0) continue;
+        if (is_trusted(command, status.st_uid)) return command;
+        SYS(close, command);
     }
-    return SYS(access, CGC_BINDIR "/cgc", X_OK) == 0 ? CGC_BINDIR "/cgc" : NULL;
+    return open_executable(CGC_BINDIR "/cgc");
 }
 
 /* With no environment, it is not itself run on cgc. */
-static _Noreturn void become_reporter(const char *command, int socket, int checked_pid,
-                                      const char *path) {
+static _Noreturn void become_reporter(int command, int socket, int checked_pid, const char *path) {
     char pid[16];
     snprintf(pid, sizeof pid, "%d", checked_pid);
     const char *arguments[] = {
         "cgc", REPORTER_COMMAND, pid, options_format_name(options.format), path, NULL};
     SYS(prctl, PR_SET_PDEATHSIG, SIGKILL);
+    /* The interpreter of a script reads it through this copy, which stays open. */
+    long inherited = SYS(fcntl, command, F_DUPFD, STDERR_FILENO + 1);
     SYS(dup2, socket, STDIN_FILENO);
-    SYS(execve, command, arguments, (const char *[]){NULL});
+    SYS(execveat, inherited, "", arguments, (const char *[]){NULL}, AT_EMPTY_PATH);
     for (;;) SYS(exit_group, 1);
 }
 
 bool reporter_start(Reporter *reporter, int checked_pid, const char *path) {
-    char found[OPTION_PATH_BYTES];
-    const char *command = find_command(found);
-    int ends[2] = {-1, -1};
-    if (!command || SYS(socketpair, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+    int command = open_command(), ends[2] = {-1, -1};
+    if (command < 0) return false;
+    if (SYS(socketpair, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {
+        SYS(close, command);
         return false;
+    }
     *reporter = (Reporter){ends[0], (int)SYS(clone, SIGCHLD)};
     if (reporter->pid == 0) become_reporter(command, ends[1], checked_pid, path);
+    SYS(close, command);
     SYS(close, ends[1]);
     return reporter->pid > 0;
 }

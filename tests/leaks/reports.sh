@@ -225,6 +225,38 @@ counts_leaks_without_the_command() {
 }
 check "still counts leaks where the cgc command is missing" counts_leaks_without_the_command
 
+# Runs a program that leaks on a copy of the library, whose command is a/b/bin/cgc.
+leak_on_a_copy() {
+    LIBCGC=$PWD/a/b/lib/libcgc.so expect_status 23 preloaded mode=leaks "$CASES" holder 2>err
+}
+
+runs_only_a_trusted_command() {
+    mkdir -p a/b/{bin,lib}
+    cp "$LIBCGC" a/b/lib
+    ln -s "$CGC" a/b/bin/cgc
+    leak_on_a_copy
+    expect_match "^Direct leak" err
+
+    rm a/b/bin/cgc
+    # As libtool's wrapper does, it finds the program from its own name.
+    cat >a/b/bin/cgc <<'END'
+#!/bin/sh
+echo "wrapper run as $0" >&2
+exec "$(readlink -f "$0").real" "$@"
+END
+    chmod +x a/b/bin/cgc
+    ln -s "$CGC" a/b/bin/cgc.real
+    leak_on_a_copy
+    expect_match "^wrapper run as /dev/fd/" err
+    expect_match "^Direct leak" err
+
+    ((EUID == 0)) || return 0
+    chown 65534 a/b/bin/cgc
+    leak_on_a_copy
+    refute grep "wrapper run" err
+}
+check "runs the very file whose owner it checked, be it a link or a script" runs_only_a_trusted_command
+
 names_what_is_reclaimed() {
     cgc run --sample=128k --probation=never --format=json --report=report --stats="$STATS" "$CASES" flood
     expect "$(stats_field reclaimed_bytes)" -gt 200000000
