@@ -93,6 +93,10 @@ static void begin_request(const struct sigevent *event) {
     if (signals(event)) kernel_begin_request(event->sigev_signo, event->sigev_value.sival_ptr);
 }
 
+static void note_batch(const struct sigevent *event) {
+    if (signals(event)) kernel_note_batch(event->sigev_signo, event->sigev_value.sival_ptr);
+}
+
 #define WRAP_AIO(suffix, Request)                                                                  \
     WRAPPER int aio_read##suffix(struct Request *request) {                                        \
         begin_request(&request->aio_sigevent);                                                     \
@@ -109,12 +113,14 @@ static void begin_request(const struct sigevent *event) {
     WRAPPER int lio_listio##suffix(int mode, struct Request *const requests[], int count,          \
                                    struct sigevent *event) {                                       \
         for (int i = 0; i < count; i++)                                                            \
-            if (requests[i]) begin_request(&requests[i]->aio_sigevent);                            \
-        if (mode == LIO_NOWAIT) begin_request(event);                                              \
+            if (requests[i] && requests[i]->aio_lio_opcode != LIO_NOP)                             \
+                begin_request(&requests[i]->aio_sigevent);                                         \
+        if (mode == LIO_NOWAIT) note_batch(event);                                                 \
         return NEXT(lio_listio##suffix)(mode, requests, count, event);                             \
     }                                                                                              \
     WRAPPER ssize_t aio_return##suffix(struct Request *request) {                                  \
-        if (signals(&request->aio_sigevent)) kernel_end_request();                                 \
+        if (request->aio_lio_opcode != LIO_NOP && signals(&request->aio_sigevent))                 \
+            kernel_end_request();                                                                  \
         return NEXT(aio_return##suffix)(request);                                                  \
     }
 
@@ -122,6 +128,6 @@ WRAP_AIO(, aiocb)
 WRAP_AIO(64, aiocb64)
 
 WRAPPER int getaddrinfo_a(int mode, struct gaicb *requests[], int count, struct sigevent *event) {
-    if (mode == GAI_NOWAIT) begin_request(event);
+    if (mode == GAI_NOWAIT) note_batch(event);
     return NEXT(getaddrinfo_a)(mode, requests, count, event);
 }

@@ -44,6 +44,9 @@ void kernel_note_signal(int number, const void *value);
 void kernel_begin_request(int number, const void *value);
 void kernel_end_request(void);
 
+/* libc holds this value until it queues the signal, and no call shows when that has happened. */
+void kernel_note_batch(int number, const void *value);
+
 void kernel_note_timer(const void *value);
 
 /* After mq_notify. `extra` is a second pointer that goes with the value. */

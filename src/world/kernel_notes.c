@@ -30,6 +30,8 @@ typedef struct Notification {
 } Notification;
 
 static Ledger signals, sent_messages, queued_messages;
+/* Never emptied, so its words are complemented: they count only while a signal is pending. */
+static Ledger batches;
 static _Atomic uint64_t noted_signals; /* a mask */
 static atomic_long open_requests, handovers;
 static atomic_bool timers_hold_pointers;
@@ -102,10 +104,14 @@ void kernel_note_unreadable(const char *reason) { unreadable = reason; }
 void kernel_begin_handover(void) { handovers++; }
 void kernel_end_handover(void) { handovers--; }
 
-void kernel_note_signal(int number, const void *value) {
-    if (number < 1 || number >= NSIG || !may_be_pointer((uintptr_t)value)) return;
+static bool watch_signal(int number, const void *value) {
+    if (number < 1 || number >= NSIG || !may_be_pointer((uintptr_t)value)) return false;
     noted_signals |= SIGNAL_BIT(number);
-    ledger_add(&signals, (uintptr_t)value);
+    return true;
+}
+
+void kernel_note_signal(int number, const void *value) {
+    if (watch_signal(number, value)) ledger_add(&signals, (uintptr_t)value);
 }
 
 void kernel_begin_request(int number, const void *value) {
@@ -114,6 +120,10 @@ void kernel_begin_request(int number, const void *value) {
 }
 
 void kernel_end_request(void) { open_requests--; }
+
+void kernel_note_batch(int number, const void *value) {
+    if (watch_signal(number, value)) ledger_add(&batches, ~(uintptr_t)value);
+}
 
 void kernel_note_timer(const void *value) {
     if (may_be_pointer((uintptr_t)value)) timers_hold_pointers = true;
@@ -177,11 +187,21 @@ static void add_pending_signals(void *mask, long directory, const char *name, in
     if (error && error != -ENOENT && error != -ESRCH) add_to_mask(mask, UINT64_MAX);
 }
 
-static bool signals_in_flight(void) {
+static bool signals_are_pending(void) {
     uint64_t pending = 0;
-    return open_requests > 0 ||
-           kernel_list_numbers("/proc/self/task", add_pending_signals, &pending) != 0 ||
+    return kernel_list_numbers("/proc/self/task", add_pending_signals, &pending) != 0 ||
            (pending & noted_signals) != 0;
+}
+
+static void scan_signals(KernelScan *scan) {
+    bool pending = signals_are_pending();
+    ledger_scan(scan, &signals, pending || open_requests > 0);
+    if (!pending) return;
+    if (batches.count > LEDGER_WORDS) {
+        scan_doubt(scan, "a pending signal may carry one of too many pointers", false);
+        return;
+    }
+    for (size_t i = 0; i < batches.count; i++) kernel_scan_number(scan, ~batches.words[i]);
 }
 
 static bool system_v_messages_in_flight(void) {
@@ -205,7 +225,7 @@ void kernel_scan_notes(KernelScan *scan) {
     if (unreadable) scan_doubt(scan, unreadable, true);
     if (handovers > 0) scan_doubt(scan, "a pointer is being handed to the kernel", false);
     if (notifications[0].queue_plus_one) scan_bytes(scan, notifications, sizeof notifications);
-    if (signals.count > 0) ledger_scan(scan, &signals, signals_in_flight());
+    if (signals.count > 0 || batches.count > 0) scan_signals(scan);
     if (scan->asks_about_sockets) ledger_scan(scan, &sent_messages, scan->sockets_hide_data);
     if (scan->asks_about_queues)
         ledger_scan(scan, &queued_messages,
