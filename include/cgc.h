@@ -72,9 +72,11 @@ CGC_API int cgc_enable(void);
 
 /* --- Roots ---
  *
- * The last call that names an address decides. Both give 0 or -1. */
+ * The last call that names an address decides. Both give 0 or -1. munmap ends the effect of both,
+ * and so does an mremap that may move the pages: call cgc_disable first, and include them anew. */
 
-/* Skips mapped memory, outside the heap, that holds no pointers. It lasts until munmap. */
+/* Skips mapped memory, outside the heap, that holds no pointers. Undo this before shmdt, or
+ * whatever is mapped there next is skipped too. */
 CGC_API int cgc_exclude_roots(const void *begin, size_t size);
 
 /* Undoes that, or adds memory that is otherwise no root, such as a shared mapping of a file. */

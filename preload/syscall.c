@@ -8,7 +8,6 @@
 #include <errno.h>
 #include <linux/futex.h>
 #include <stdarg.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #ifndef SYS_epoll_pwait2
@@ -121,8 +120,9 @@ WRAPPER long syscall(long number, ...) {
 
     number = (int)number; /* as the kernel takes it */
     keep_stop_signal_deliverable(number, at, &copies);
-    if (number == SYS_munmap || number == SYS_mremap) control_forget_roots((void *)at[0], at[1]);
-    if (number == SYS_mremap && at[3] & MREMAP_FIXED) control_forget_roots((void *)at[4], at[2]);
+    if (number == SYS_munmap) control_forget_roots((void *)at[0], at[1]);
+    if (number == SYS_mremap)
+        control_forget_remapped_roots((void *)at[0], at[1], at[2], (int)at[3], (void *)at[4]);
     long result;
     if (change_heap_pages(number, at, &result)) return result;
     if (begin_quiet_call(number, at)) return end_quiet_call(number, at, make_call(number, at));

@@ -15,7 +15,6 @@ WRAPPER void *mremap(void *pages, size_t size, size_t new_size, int flags, ...) 
     va_start(rest, flags);
     void *target = flags & ~MREMAP_MAYMOVE ? va_arg(rest, void *) : NULL;
     va_end(rest);
-    control_forget_roots(pages, size);
-    if (flags & MREMAP_FIXED) control_forget_roots(target, new_size);
+    control_forget_remapped_roots(pages, size, new_size, flags, target);
     return NEXT(mremap)(pages, size, new_size, flags, target);
 }

@@ -75,6 +75,14 @@ void control_forget_roots(const void *pages, size_t size) {
         control_set_roots(pages, range.end - range.begin, ROOTS_BY_MAPPING);
 }
 
+void control_forget_remapped_roots(const void *pages, size_t size, size_t new_size, int flags,
+                                   const void *target) {
+    bool stays = flags == 0 || (flags == MREMAP_MAYMOVE && new_size <= size);
+    size_t kept = stays ? min_size(align_up(new_size, PAGE_BYTES), size) : 0;
+    control_forget_roots((const char *)pages + kept, size - kept);
+    if (flags & MREMAP_FIXED) control_forget_roots(target, new_size);
+}
+
 int control_get_stats(cgc_stats *into, size_t size) {
     if (into == NULL || size == 0) return EINVAL;
     collector_refresh_stats();

@@ -17,6 +17,10 @@ int control_set_roots(const void *begin, size_t size, RootRule rule);
 /* Before pages are unmapped: what is mapped there next must not inherit their rule. */
 void control_forget_roots(const void *pages, size_t size);
 
+/* Before mremap. Pages that are sure to stay where they are keep their rule. */
+void control_forget_remapped_roots(const void *pages, size_t size, size_t new_size, int flags,
+                                   const void *target);
+
 int control_get_stats(cgc_stats *into, size_t size);
 int control_set_option(const char *key, const char *value);
 

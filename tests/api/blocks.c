@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 static const size_t sizes[] = {0, 1, 15, 16, 100, 128, 1000, 4096, 32767, 32768, 300000};
@@ -240,6 +241,43 @@ CASE(an_exclusion_ends_with_its_mapping) {
     EXPECT(munmap(pages, MAPPED_BYTES) == 0);
     EXPECT_ERROR(cgc_exclude_roots(pages, MAPPED_BYTES) == -1, EINVAL);
     plant((void **)map(pages, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1));
+    expect_kept();
+}
+
+CASE(an_exclusion_ends_with_munmap_through_syscall) {
+    char *pages = map(NULL, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    EXPECT(cgc_exclude_roots(pages, MAPPED_BYTES) == 0);
+    plant((void **)pages);
+    expect_reclaimed();
+    EXPECT(syscall(SYS_munmap, pages, MAPPED_BYTES) == 0);
+    plant((void **)map(pages, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1));
+    expect_kept();
+}
+
+CASE(shrinking_a_mapping_ends_only_the_rule_of_its_tail) {
+    enum { HALF = MAPPED_BYTES / 2 };
+    char *pages = map(NULL, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    EXPECT(cgc_exclude_roots(pages, MAPPED_BYTES) == 0);
+    EXPECT(mremap(pages, MAPPED_BYTES, HALF, MREMAP_MAYMOVE) == pages);
+    EXPECT(mremap(pages, HALF, MAPPED_BYTES, 0) == pages);
+    plant((void **)pages);
+    expect_reclaimed();
+    plant((void **)(pages + HALF));
+    expect_kept();
+}
+
+/* A shared file of this size is no root of itself. */
+CASE(an_inclusion_survives_mremap_in_place) {
+    const size_t bytes = 80 << 20;
+    int file = open("large", O_RDWR | O_CREAT, 0600);
+    EXPECT(file >= 0 && ftruncate(file, (off_t)bytes) == 0);
+    void **places = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    EXPECT(places != MAP_FAILED);
+    plant(places);
+    expect_reclaimed();
+    EXPECT(cgc_include_roots(places, MAPPED_BYTES) == 0);
+    plant(places);
+    EXPECT(mremap(places, bytes, bytes - MAPPED_BYTES, 0) == places);
     expect_kept();
 }
 
