@@ -19,7 +19,8 @@ lib_LTLIBRARIES =
 dist_man_MANS =
 BUILT_SOURCES =
 CLEANFILES =
-EXTRA_DIST = LICENSE README.md docs dev
+EXTRA_DIST = LICENSE README.md docs dev .ci .clang-format .clang-tidy .flake8 .shellcheckrc \
+	bench/.clang-tidy examples/.clang-tidy tests/.clang-tidy
 TESTS =
 
 # libcore is everything under src/ that runs in the program; libpreload stands in for libc.
