@@ -450,3 +450,27 @@ static void *fork_or_register(void *number) {
 }
 
 CASE(both_work_in_the_child_of_a_busy_process) { run_threads(fork_or_register); }
+
+/* Enough is live that a mark spans many interruptions. The garbage is too old for a minor. */
+static void expect_majors_despite(void (*interrupt)(void)) {
+    enum { NODES = 1 << 18, RECENT = 1 << 14, MOST_BLOCKS = 1 << 20 };
+    static void *volatile list, *volatile recent[RECENT];
+    for (size_t i = 0; i < NODES; i++) {
+        void **node = cgc_malloc(40);
+        *node = list;
+        list = node;
+    }
+    uint64_t wanted = stats_now().major_collections + 2;
+    for (size_t i = 0; stats_now().major_collections < wanted; interrupt()) {
+        EXPECT(i < MOST_BLOCKS);
+        do recent[i % RECENT] = cgc_malloc(1000);
+        while (++i % 16 != 0);
+    }
+    EXPECT(recent[0] != NULL && stats_now().reclaimed_bytes > 0);
+}
+
+static void disable_briefly(void) { EXPECT(cgc_disable() == 0 && cgc_enable() == 0); }
+static void set_same_user(void) { EXPECT(seteuid(geteuid()) == 0); }
+
+CASE(frequent_disabling_does_not_starve_majors) { expect_majors_despite(disable_briefly); }
+CASE(frequent_seteuid_does_not_starve_majors) { expect_majors_despite(set_same_user); }

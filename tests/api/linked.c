@@ -1,8 +1,10 @@
 /* Names nothing of cgc's, not even malloc unless CALLS_MALLOC is defined. It leaks, while a thread
  * sleeps that only the wrappers keep from noticing. */
+#include <errno.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/random.h>
 #include <time.h>
 
 /* The library has variables of these names too. */
@@ -19,6 +21,8 @@ int main(void) {
     static char *volatile last;
     pthread_t sleeper;
     if (pthread_create(&sleeper, NULL, sleep_on, NULL) != 0) return 1;
+    /* The vDSO, which follows the executable, has a getrandom too. That one sets no errno. */
+    if (getrandom(text, 8, 1U << 30) != -1 || errno != EINVAL) return 1;
     memset(text, 'x', sizeof text - 1);
 #ifdef CALLS_MALLOC
     last = malloc(1);

@@ -15,6 +15,7 @@
 #include <sys/socket.h>
 #include <sys/uio.h>
 #include <sys/un.h>
+#include <termios.h>
 #include <threads.h>
 
 int __poll_chk(struct pollfd *fds, nfds_t count, int timeout, size_t room);
@@ -342,6 +343,37 @@ static void *sleep_uninterrupted(void *unused) {
 }
 CASE(no_eintr) { churn_beside(sleep_uninterrupted); }
 
+static void repeat_until_stopped(long times, void (*call)(void)) {
+    for (long before = times_blocked(); times_blocked() - before < times;) call();
+}
+
+static void sleep_in_place(void) {
+    struct timespec *time = duration(10);
+    REQUIRE(nanosleep(time, time) == 0 && time->tv_nsec == 10000000);
+    REQUIRE(clock_nanosleep(CLOCK_MONOTONIC, 0, time, time) == 0 && time->tv_nsec == 10000000);
+    REQUIRE(thrd_sleep(time, time) == 0 && time->tv_nsec == 10000000);
+}
+
+static void *sleep_among_stops(void *unused) {
+    repeat_until_stopped(30, sleep_in_place);
+    return unused;
+}
+CASE(finished_sleep_writes_no_remainder) { churn_during(sleep_among_stops); }
+
+static int terminal;
+static void drain_terminal(void) { REQUIRE(tcdrain(terminal) == 0); }
+
+static void *drain_among_stops(void *unused) {
+    repeat_until_stopped(100, drain_terminal);
+    return unused;
+}
+
+CASE(tcdrain_sees_no_stop) {
+    terminal = posix_openpt(O_RDWR | O_NOCTTY);
+    if (terminal < 0) skip("there are no pseudoterminals");
+    churn_during(drain_among_stops);
+}
+
 /* --- The program's own signals, and cancellation --- */
 
 enum { FOR_EVER_MS = 1000000 };
@@ -449,14 +481,21 @@ static void *leak_until_over(void *unused) {
     return unused;
 }
 
-/* Holds a pause open until the main thread has stopped, and then signals the whole process. */
-static void *signal_during_pause(void *unused) {
+static void hold_pause_until_stopped(pid_t thread) {
     uint64_t all = UINT64_MAX, pending = 0;
     BARE(SYS_rt_sigprocmask, SIG_SETMASK, &all, NULL, sizeof all);
-    while (!pending || !blocks_usr1(getpid())) BARE(SYS_rt_sigpending, &pending, sizeof pending);
+    while (!pending || !blocks_usr1(thread)) BARE(SYS_rt_sigpending, &pending, sizeof pending);
+}
+
+static void let_pause_go_on(void) {
+    uint64_t usr1 = (uint64_t)1 << (SIGUSR1 - 1);
+    BARE(SYS_rt_sigprocmask, SIG_SETMASK, &usr1, NULL, sizeof usr1);
+}
+
+static void *signal_during_pause(void *unused) {
+    hold_pause_until_stopped(getpid());
     kill(getpid(), SIGUSR1);
-    all = (uint64_t)1 << (SIGUSR1 - 1);
-    BARE(SYS_rt_sigprocmask, SIG_SETMASK, &all, NULL, sizeof all);
+    let_pause_go_on();
     return unused;
 }
 
@@ -472,6 +511,29 @@ CASE(signal_to_the_process_wakes_the_main_thread) {
     }
     churn_over = 1;
     join_thread(leaker);
+    churn();
+}
+
+static void *interrupt_during_pause(void *unused) {
+    hold_pause_until_stopped(blocked_thread);
+    BARE(SYS_tgkill, getpid(), blocked_thread, SIGINT);
+    let_pause_go_on();
+    return unused;
+}
+
+/* system sets the handler aside, and puts it back by a call that no library can wrap. */
+CASE(sigint_interrupts_after_system) {
+    sigaction(SIGINT, &(struct sigaction){.sa_handler = note_signal}, NULL);
+    pthread_t thread = start_thread(block_until_signalled, (void *)&calls[0]);
+    for (int round = 0; round < 4; round++) {
+        REQUIRE(system("exit 0") == 0); // NOLINT(cert-env33-c)
+        wait_until_blocked();
+        churn_over = round == 3;
+        pthread_t sender = start_thread(interrupt_during_pause, NULL);
+        for (double start = now(); returns == round; leak_kib(16)) REQUIRE(now() - start < 20);
+        join_thread(sender);
+    }
+    join_thread(thread);
     churn();
 }
 
@@ -684,4 +746,32 @@ static void *read_endless_devices(void *unused) {
 CASE(long_reads_from_devices) {
     prepare_transfers();
     churn_during(read_endless_devices);
+}
+
+static void copy_by_sendfile(void) {
+    REQUIRE(lseek(stream[1], 0, SEEK_SET) == 0);
+    REQUIRE(sendfile(stream[1], stream[0], &(off_t){0}, LONG_BYTES) == LONG_BYTES);
+}
+
+static void copy_by_range(void) {
+    REQUIRE(copy_file_range(stream[0], &(off64_t){0}, stream[1], &(off64_t){0}, LONG_BYTES, 0) ==
+            LONG_BYTES);
+}
+
+static void *copy_among_stops(void *unused) {
+    void (*const copiers[])(void) = {copy_by_sendfile, copy_by_range};
+    for (size_t i = 0; i < COUNT(copiers); i++) {
+        REQUIRE(ftruncate(stream[1], 0) == 0);
+        repeat_until_stopped(20, copiers[i]);
+        REQUIRE(pread(stream[1], sink, LONG_BYTES, 0) == LONG_BYTES);
+        REQUIRE(memcmp(source, sink, LONG_BYTES) == 0);
+    }
+    return unused;
+}
+
+CASE(long_copies_between_files) {
+    prepare_transfers();
+    stream[0] = memfd_create("from", 0), stream[1] = memfd_create("to", 0);
+    REQUIRE(write(stream[0], source, LONG_BYTES) == LONG_BYTES);
+    churn_during(copy_among_stops);
 }

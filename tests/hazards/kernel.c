@@ -5,6 +5,7 @@
 #include <linux/aio_abi.h>
 #include <linux/io_uring.h>
 #include <mqueue.h>
+#include <netdb.h>
 #include <netinet/in.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -140,6 +141,52 @@ CASE(completed_posix_aio) {
     }
 }
 
+static void start_list(struct sigevent *event) {
+    static int empty;
+    if (!empty) empty = open("/dev/null", O_RDONLY);
+    struct aiocb *request = calloc(1, sizeof *request);
+    *request = (struct aiocb){.aio_fildes = empty, .aio_lio_opcode = LIO_READ};
+    request->aio_sigevent.sigev_notify = SIGEV_NONE;
+    REQUIRE(lio_listio(LIO_NOWAIT, &request, 1, event) == 0);
+}
+
+static void start_lookup(struct sigevent *event) {
+    static const struct addrinfo numeric = {.ai_flags = AI_NUMERICHOST};
+    struct gaicb *request = calloc(1, sizeof *request);
+    *request = (struct gaicb){.ar_name = "127.0.0.1", .ar_request = &numeric};
+    REQUIRE(getaddrinfo_a(GAI_NOWAIT, &request, 1, event) == 0);
+}
+
+static NOINLINE uintptr_t start_batch(void (*start)(struct sigevent *)) {
+    struct sigevent *event = signal_event(4);
+    uintptr_t hidden = ~(uintptr_t)event->sigev_value.sival_ptr;
+    start(event);
+    forget_event();
+    return hidden;
+}
+
+/* libc's threads keep stale copies of their last values, so not every block goes. */
+static void keep_until_delivered(void (*start)(struct sigevent *)) {
+    enum { BATCHES = 64 };
+    uintptr_t hidden[BATCHES];
+    block_signal(SIGRTMIN);
+    for (int i = 0; i < BATCHES; i++) start_batch(start);
+    churn();
+    for (int i = 0; i < BATCHES; i++) expect_intact(take_signal(SIGRTMIN), 4);
+    for (int i = 0; i < BATCHES; i++) {
+        hidden[i] = start_batch(start);
+        take_signal(SIGRTMIN);
+    }
+    churn();
+    int overwritten = 0;
+    for (int i = 0; i < BATCHES; i++)
+        overwritten += ((volatile char *)~hidden[i])[VICTIM_BYTES - 1] != 1 + 4;
+    REQUIRE(overwritten > 0);
+}
+
+CASE(list_signal_retains_until_delivered) { keep_until_delivered(start_list); }
+CASE(lookup_signal_retains_until_delivered) { keep_until_delivered(start_lookup); }
+
 enum { ALTERNATE_STACK_BYTES = 65536 };
 
 static NOINLINE void set_alternate_stack(void) {
@@ -171,18 +218,18 @@ CASE(alternate_stacks) {
 
 /* --- Message queues --- */
 
-static mqd_t open_queue(void) {
+static mqd_t open_queue(int access) {
     char name[64];
     snprintf(name, sizeof name, "/cgc-hazard-%d", getpid());
     struct mq_attr shape = {.mq_maxmsg = 8, .mq_msgsize = sizeof(void *)};
-    mqd_t queue = mq_open(name, O_RDWR | O_CREAT | O_EXCL, 0600, &shape);
+    mqd_t queue = mq_open(name, access | O_CREAT | O_EXCL, 0600, &shape);
     if (queue < 0) skip("there are no POSIX message queues");
     mq_unlink(name);
     return queue;
 }
 
 CASE(queue_notification_by_signal) {
-    mqd_t queue = open_queue();
+    mqd_t queue = open_queue(O_RDWR);
     block_signal(SIGRTMIN);
     REQUIRE(mq_notify(queue, signal_event(1)) == 0);
     forget_event();
@@ -208,7 +255,7 @@ static NOINLINE void ask_for_thread(mqd_t queue) {
 }
 
 CASE(queue_notification_by_thread) {
-    mqd_t queue = open_queue();
+    mqd_t queue = open_queue(O_RDWR);
     sem_init(&helper_ready, 0, 0);
     ask_for_thread(queue);
     churn();
@@ -217,19 +264,24 @@ CASE(queue_notification_by_thread) {
     REQUIRE(mq_send(queue, "", 0, 0) == 0 && sem_wait(&helper_ready) == 0);
 }
 
-CASE(posix_queue_in_flight) {
-    mqd_t queue = open_queue();
+static void keep_in_queue(mqd_t queue) {
+    char path[64];
     void *block;
     for (size_t i = 0; i < 8; i++) {
         block = victim(i);
         REQUIRE(mq_send(queue, (char *)&block, sizeof block, 0) == 0);
     }
     churn();
+    snprintf(path, sizeof path, "/proc/self/fd/%d", queue);
+    mqd_t reader = open(path, O_RDONLY);
     for (size_t i = 0; i < 8; i++) {
-        REQUIRE(mq_receive(queue, (char *)&block, sizeof block, NULL) == sizeof block);
+        REQUIRE(mq_receive(reader, (char *)&block, sizeof block, NULL) == sizeof block);
         expect_intact(block, i);
     }
 }
+
+CASE(posix_queue_in_flight) { keep_in_queue(open_queue(O_RDWR)); }
+CASE(posix_queue_held_only_for_writing) { keep_in_queue(open_queue(O_WRONLY)); }
 
 CASE(system_v_queue_in_flight) {
     void *received[VICTIMS];

@@ -16,7 +16,8 @@ hazard_programs = tests/hazards/hazards tests/hazards/misuse tests/hazards/plugi
 build_operators = $(AM_V_CXXLD)$(MKDIR_P) $(@D) && $(CXX) -std=c++17 -o $@
 
 tests/hazards/hazards: $(hazard_sources) tests/hazards/hazard.h $(workload_header)
-	$(build_workload) -U_FORTIFY_SOURCE -fexceptions $(hazard_sources:%=$(srcdir)/%) -ldl -lrt
+	$(build_workload) -U_FORTIFY_SOURCE -fexceptions $(hazard_sources:%=$(srcdir)/%) \
+		-lanl -ldl -lrt
 tests/hazards/misuse: tests/hazards/misuse.c $(workload_header)
 	$(build_workload) $<
 tests/hazards/plugin.so: tests/hazards/plugin.c

@@ -5,6 +5,7 @@
 #include <linux/seccomp.h>
 #include <sched.h>
 #include <spawn.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 
 static void close_from(int first) {
@@ -380,6 +381,17 @@ CASE_THAT(FAILS_SAFE, late_filter_kills_on_a_call_that_pauses_need) {
     leak_mib(leak_size / 2);
     filter_call(SYS_getdents64, SECCOMP_RET_TRAP);
     churn_beside(keep_in_thread);
+}
+
+/* Any call but read, write and exit is then fatal. */
+CASE(enters_strict_seccomp) {
+    enum { REFUSED = 77 };
+    int status;
+    churn();
+    pid_t child = fork();
+    if (child == 0) syscall(SYS_exit, prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT) ? REFUSED : 0);
+    REQUIRE(waitpid(child, &status, 0) == child && WIFEXITED(status));
+    if (WEXITSTATUS(status) == REFUSED) skip("strict mode cannot be entered under a filter");
 }
 
 /* --- Snapshots --- */
