@@ -22,7 +22,9 @@ bench_marker_LDFLAGS = -pthread -Wl,-z,now
 
 # ROWS picks rows or cases, and BENCHFLAGS passes on options: make bench ROWS=garbage/list
 .PHONY: bench bench-programs
-bench-programs: all bench/marker $(workloads) $(boehm_workloads)
+# One after the other: `all` starts a make of its own, which would build the library a second time.
+bench-programs: all
+	$(MAKE) $(AM_MAKEFLAGS) bench/marker $(workloads) $(boehm_workloads)
 bench: bench-programs
 	python3 -B $(srcdir)/bench/run.py --build . $(BENCHFLAGS) $(ROWS)
 
