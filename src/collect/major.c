@@ -8,6 +8,7 @@
 #include "collect/doubt.h"
 #include "collect/hooks.h"
 #include "collect/minor.h"
+#include "collect/nursery.h"
 #include "collect/snapshot.h"
 #include "collect/tracker.h"
 #include "collect/workers.h"
@@ -152,7 +153,8 @@ static void conclude(Pause *pause) {
 static void go_on_beside_program(void) {
     collection.concurrent = true;
     rounds = 0;
-    cards_set_coarse(tries == 0);
+    /* The major rescans an opened page once, but minors would each time. */
+    cards_set_coarse(tries == 0 && nursery_bytes_until_minor() == SIZE_MAX);
     enter(MAJOR_PROTECT);
 }
 

@@ -21,8 +21,12 @@ static bool mark_until(Deadline deadline) {
 }
 
 static MinorOutcome mark_in_pause(Pause *pause, uint64_t budget_ns) {
-    cards_harvest();
-    if (cards_are_tracked()) collection.faults += heat_protect_cold();
+    /* Open pages count as written each time, so one that overran would never get through them. */
+    if (unfinished) cards_protect_heap(&(size_t){0}, NO_DEADLINE);
+    else {
+        cards_harvest();
+        if (cards_are_tracked()) collection.faults += heat_protect_cold();
+    }
     trace_begin_round(&trace, &(size_t){0}, NO_DEADLINE);
     marker_join(collector_marker, &trace, true);
     if (!pause_mark_roots(pause)) {

@@ -6,6 +6,7 @@
 #include "base/sys.h"
 #include "collect/doubt.h"
 #include "collect/probation.h"
+#include "heap/caches.h"
 
 #include <sys/resource.h>
 
@@ -67,8 +68,10 @@ static void plan(void) {
     headroom = max_size(live / 100 * options.growth, MIN_HEADROOM << backoff);
     size_t room = excess(ceiling, live + stats.condemned_bytes);
     headroom = min_size(headroom, max_size(room, max_size(live / 32, MIB)));
-    /* While collections find nothing, the program helps them but is slow to wait for them. */
-    limit = live + (backoff != 0 ? clamp_size(room, headroom, 2 * headroom) : headroom);
+    /* While collections find nothing, the program helps them but is slow to wait for them. Several
+     * threads get no such slack: only one helps at a time, and the rest would use it all up. */
+    limit = live + (backoff != 0 && !caches_are_shared() ? clamp_size(room, headroom, 2 * headroom)
+                                                         : headroom);
 
     size_t aim = headroom / 100 * (probation_is_on() ? PROBATION_GOAL_PERCENT : GOAL_PERCENT);
     goal = live + aim;
