@@ -103,7 +103,7 @@ void collection_conclude(Pause *pause, Trace *trace) {
 
     heap.sticky = trace->set;
     sweep_begin((SweepPlan){
-        collection->sentence, collection->major, !collection->major && nursery_retires_spans(),
+        collection->sentence, collection->major, collection->major ? 100 : nursery_retire_percent(),
         options.verify ? verify_note_reclaimed : NULL, startup_hooks.note_reclaimed});
     doubt_clear();
     sweeping = true;

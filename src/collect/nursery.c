@@ -20,7 +20,9 @@ enum {
     MAX_STRIKES = 4,
     FAR_WORSE = 8, /* times a major's cost, which needs no second opinion */
     MAX_BACKOFF = 5,
-    FEW_DIVISOR = 64,
+    FEW_DIVISOR = 64, /* under this part of the nursery survives */
+    RETIRE_FEW_PERCENT = 3,
+    RETIRE_MANY_PERCENT = 66,
     PAUSE_SHARE = 32, /* the nursery grows while pauses take more than this part of the time */
 };
 
@@ -43,7 +45,11 @@ size_t nursery_bytes_until_minor(void) {
     return excess(base + (overruns != 0 ? size() / 8 : size()), heap.used);
 }
 
-bool nursery_retires_spans(void) { return on && few_survive; }
+/* While few survive it costs little memory to keep nearly all of them out of the nursery. */
+unsigned nursery_retire_percent(void) {
+    if (!is_on()) return 100;
+    return on && few_survive ? RETIRE_FEW_PERCENT : RETIRE_MANY_PERCENT;
+}
 
 static void turn_off(void) {
     on = false;

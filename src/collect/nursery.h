@@ -9,8 +9,8 @@
 /* Net growth from now until a minor is due; SIZE_MAX while they are off. */
 size_t nursery_bytes_until_minor(void);
 
-/* Whether it is worth memory to keep old blocks out of the nursery: only while few survive. */
-bool nursery_retires_spans(void);
+/* How full of survivors a span may be and still be allocated from. Every minor rescans them. */
+unsigned nursery_retire_percent(void);
 
 /* Runs the minor that is due. */
 void nursery_collect(void);

@@ -8,9 +8,6 @@
 
 enum { SPANS_PER_CLOCK_CHECK = 32 };
 
-/* Every minor rescans the survivors in a span that is allocated from. This fraction is too many. */
-enum { RETIRE_DIVISOR = 32 };
-
 static SweepPlan plan;
 static size_t cursor;
 static atomic_bool disarmed;
@@ -102,7 +99,7 @@ static void sweep_span(Span *span) {
     span->free_blocks += (uint16_t)blocks.reclaimed;
     span->first_free_group = 0;
     size_t survivors = span_blocks(span) - span->free_blocks;
-    if (plan.retires && survivors > span_blocks(span) / RETIRE_DIVISOR) {
+    if (100 * survivors > plan.retire_above_percent * span_blocks(span)) {
         retired += span->free_blocks * bytes;
         span_retire(span);
     } else span_settle(span);

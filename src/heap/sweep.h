@@ -16,8 +16,9 @@ typedef enum Sentence {
 
 typedef struct SweepPlan {
     Sentence sentence;
-    bool major;   /* visit every span, not only the young, and empty the other set of marks */
-    bool retires; /* spans with survivors are left alone until a major, so that they can go cold */
+    bool major; /* visit every span, not only the young, and empty the other set of marks */
+    /* A span with more survivors than this is left alone until a major, so that it can go cold. */
+    unsigned retire_above_percent;
     void (*on_reclaimed)(Block block);                   /* or NULL */
     void (*on_noted)(uint64_t note, size_t block_bytes); /* told of each such block reclaimed */
 } SweepPlan;
