@@ -22,6 +22,7 @@ api_tests = tests/api/cases.sh tests/api/installed.sh
 TESTS += $(api_tests)
 EXTRA_DIST += $(api_tests) \
 	examples/files.c \
+	examples/leak.c \
 	examples/lisp.c \
 	examples/queens.lisp \
 	tests/api/late.c \

@@ -82,6 +82,13 @@ gives_back_a_freed_peak() {
     expect "$(figure rss_mib figures)" -lt 48
 }
 
+the_readme_example_stays_small() {
+    "$CC" -O2 "$SRCDIR/examples/leak.c" -o leak
+    preloaded "" ./leak >out
+    expect "$(sed -n 's/.*peaked at \([0-9]*\) MiB/\1/p' out)" -lt 128
+}
+
+check "the README's example stays small" the_readme_example_stays_small
 for threads in 1 4 64; do
     check "a daemon that leaks on $threads threads stays small" stays_small "$threads"
 done
