@@ -71,6 +71,8 @@ libcore_la_SOURCES += \
 	src/collect/startup.h \
 	src/collect/tracker.c \
 	src/collect/tracker.h \
+	src/collect/upkeep.c \
+	src/collect/upkeep.h \
 	src/collect/workers.c \
 	src/collect/workers.h \
 	src/heap/cache.c \

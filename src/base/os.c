@@ -1,14 +1,18 @@
 #include "base/os.h"
 
 #include "base/critical.h"
+#include "base/file.h"
 #include "base/lock.h"
 #include "base/sys.h"
 
+#include <errno.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/sysinfo.h>
 
-enum { WINDOW_SHIFT = 40, CACHE_LINE = 64, ADVICE_COLLAPSE = 25 /* Linux 6.1 */ };
+enum { WINDOW_SHIFT = 40, CACHE_LINE = 64 };
+enum { ADVICE_POPULATE_WRITE = 23 /* Linux 5.14 */, ADVICE_COLLAPSE = 25 /* Linux 6.1 */ };
 
 typedef struct ExtentPlan {
     size_t limit;
@@ -150,6 +154,25 @@ void os_unlock_after_fork(void) { lock_release(&own_lock); }
 
 bool os_discard(void *pages, size_t bytes) {
     return SYS(madvise, pages, bytes, MADV_DONTNEED) == 0;
+}
+
+bool os_populate(void *pages, size_t bytes) {
+    return SYS(madvise, pages, bytes, ADVICE_POPULATE_WRITE) == 0;
+}
+
+size_t os_small_page_bytes(ExtentId id) { return plans[id].huge_after; }
+
+bool os_has_huge_pages(void) {
+    static char setting[64];
+    if (setting[0] == '\0' &&
+        !file_read_text("/sys/kernel/mm/transparent_hugepage/enabled", setting, sizeof setting))
+        strcpy(setting, "[never]");
+    return strstr(setting, "[never]") == NULL;
+}
+
+bool os_join_huge_page(uintptr_t page) {
+    long result = SYS(madvise, page, HUGE_PAGE_BYTES, ADVICE_COLLAPSE);
+    return result != -ENOMEM && result != -EBUSY;
 }
 
 bool os_swap_in_use(void) {

@@ -56,6 +56,18 @@ void os_unlock_after_fork(void);
 /* Gives whole pages back, to read as zero. Fails for locked memory. */
 bool os_discard(void *pages, size_t bytes);
 
+/* Takes the faults that a first write would, and changes no byte. */
+bool os_populate(void *pages, size_t bytes);
+
+/* How much of an extent's start is kept in small pages. */
+size_t os_small_page_bytes(ExtentId id);
+
+/* Whether the system allows huge pages. Under the collector's lock. */
+bool os_has_huge_pages(void);
+
+/* Copies small pages into one huge one, if it can. Returns false if memory is short. */
+bool os_join_huge_page(uintptr_t page);
+
 /* Whether a page that is not resident may still hold data. */
 bool os_swap_in_use(void);
 

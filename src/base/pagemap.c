@@ -30,6 +30,16 @@ int pagemap_open(void) {
 
 void pagemap_close(void) { kept_file_close(&pagemap); }
 
+bool pagemap_owns_huge_page(uintptr_t page) {
+    const uint64_t wanted = (uint64_t)1 << 63 | (uint64_t)1 << 56; /* present, and mapped once */
+    uint64_t entries[HUGE_PAGE_BYTES / PAGE_BYTES] = {0};
+    int fd = pagemap_current();
+    if (fd >= 0) SYS(pread64, fd, entries, sizeof entries, page / PAGE_BYTES * sizeof *entries);
+    for (size_t i = 0; i < COUNT(entries); i++)
+        if ((entries[i] & wanted) != wanted) return false;
+    return true;
+}
+
 long pagemap_scan(int fd, Range range, const PageQuery *query, PageRunVisitor *visit,
                   void *context) {
     PageRun runs[256];

@@ -32,6 +32,9 @@ int pagemap_current(void);
 /* An inherited descriptor describes the parent. */
 void pagemap_close(void);
 
+/* Whether all of it is resident, and no other process shares any. Any thread may ask. */
+bool pagemap_owns_huge_page(uintptr_t page);
+
 /* Visits each run of matching pages. Gives 0 or a negated error number. */
 long pagemap_scan(int fd, Range range, const PageQuery *query, PageRunVisitor *visit,
                   void *context);

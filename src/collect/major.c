@@ -11,6 +11,7 @@
 #include "collect/nursery.h"
 #include "collect/snapshot.h"
 #include "collect/tracker.h"
+#include "collect/upkeep.h"
 #include "collect/workers.h"
 #include "mark/verify.h"
 
@@ -105,11 +106,21 @@ static bool step(Marker *marker, Deadline deadline) {
     if (was == MAJOR_PROTECT && cards_protect_heap(&cursor, deadline)) enter(MAJOR_FILTER);
     if (was == MAJOR_FILTER && trace_begin_round(&trace, &cursor, deadline)) enter(MAJOR_TRACE);
     if (was == MAJOR_TRACE && is_drained(marker)) after_round();
-    if (was == MAJOR_IDLE && wants_open_heap && cards_open_heap(deadline)) wants_open_heap = false;
+    if (was == MAJOR_IDLE && wants_open_heap && cards_open_heap(deadline)) {
+        wants_open_heap = false;
+        upkeep_note_heap_open();
+    }
     bool more = phase == MAJOR_IDLE ? wants_open_heap : phase < MAJOR_READY;
     lock_release(&step_lock);
     return more;
 }
+
+static bool serve(Marker *marker, Deadline deadline) {
+    if (step(marker, deadline)) return true;
+    return phase != MAJOR_READY && !marking_in_pause && upkeep_step(phase == MAJOR_IDLE);
+}
+
+void major_call_for_upkeep(void) { workers_start(serve); }
 
 /* --- The pauses --- */
 
@@ -191,7 +202,7 @@ bool major_begin(const char *cause, MajorStyle style) {
     if (tracker == TRACKER_NONE) style = STYLE_IN_PAUSE;
     bool wants_helpers =
         style == STYLE_CONCURRENT ? tracker == TRACKER_UFFD : heap.used >= PARALLEL_MIN_BYTES;
-    helpers = wants_helpers ? workers_start(step) : 0;
+    helpers = wants_helpers ? workers_start(serve) : 0;
 
     lock_acquire(&step_lock);
     collection = collection_new(true, cause);
@@ -212,14 +223,14 @@ bool major_begin(const char *cause, MajorStyle style) {
         pause_end(&pause);
     }
     lock_release(&step_lock);
-    if (phase == MAJOR_PROTECT) helpers = workers_start(step);
+    if (phase == MAJOR_PROTECT) helpers = workers_start(serve);
     return sure;
 }
 
 /* If the budget runs out, marking goes on beside the program and this is tried again. */
 static void try_final_pause(void) {
     bool last_try = ++tries >= MAX_TRIES || !cards_are_tracked();
-    helpers = workers_start(step);
+    helpers = workers_start(serve);
     lock_acquire(&step_lock);
     Pause pause;
     if (pause_begin(&pause, &collection)) {
@@ -263,7 +274,7 @@ static void advance_snapshot(bool wait, Deadline deadline) {
 }
 
 static bool lend_a_hand(Help help, Deadline deadline) {
-    if (helpers == 0 && options.threads != 0) helpers = workers_start(step);
+    if (helpers == 0 && options.threads != 0) helpers = workers_start(serve);
     if (help == HELP_NOT) return false;
     if (help == HELP_IF_POSSIBLE && phase == MAJOR_TRACE && !trace_offers_work(&trace))
         return false;
@@ -309,6 +320,7 @@ void major_dismiss_helpers(void) {
 
 void major_after_fork(void) {
     workers_after_fork();
+    upkeep_after_fork();
     snapshot_after_fork();
     lock_reset(&step_lock);
     trace_after_fork(&trace, 1);

@@ -52,6 +52,9 @@ void major_release_markers(void);
 void major_want_open_heap(void);
 bool major_tidy(Deadline deadline);
 
+/* Has the marker threads look for upkeep, starting them if need be. */
+void major_call_for_upkeep(void);
+
 /* Ends the marker threads, and a snapshot. A mark in place goes on later. */
 void major_dismiss_helpers(void);
 

@@ -8,6 +8,7 @@
 #include "collect/nursery.h"
 #include "collect/pacer.h"
 #include "collect/tracker.h"
+#include "collect/upkeep.h"
 #include "heap/caches.h"
 #include "heap/pool.h"
 
@@ -123,6 +124,8 @@ void schedule_turn(void) {
     Deadline deadline = clock_now() + max_size(SLICE_NS, idle_slice);
     tidy = major_tidy(deadline);
     give_back_idle(now, deadline);
+    if (schedule_collects() && upkeep_plan(now, excess(pacer_limit_bytes(), heap.used)))
+        major_call_for_upkeep();
     claimed_at_last_turn = heap.claimed;
     last_turn = clock_now();
     last_turn_ns = last_turn - now;
@@ -135,7 +138,7 @@ NextTurn schedule_next_turn(void) {
     if (!schedule_collects()) return next;
     size_t bytes = marking ? pacer_step_bytes() : pacer_bytes_until_major();
     if (marking && thrashing) bytes = STEP_BYTES / 16;
-    bytes = min_size(bytes, nursery_bytes_until_minor());
+    bytes = min_size(min_size(bytes, nursery_bytes_until_minor()), upkeep_bytes_until_plan());
     if (collection_is_sweeping()) bytes = STEP_BYTES / 4;
     else if (!tidy) bytes = min_size(bytes, STEP_BYTES);
     next.used = major_phase() == MAJOR_READY ? 0 : heap.used + bytes;

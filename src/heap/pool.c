@@ -15,6 +15,10 @@ static Lock lock;
 /* No free run of at least hint_length(i) units starts before hints[i]. */
 static uint32_t hints[HINTS];
 
+/* The outlook is an eighth of the growth behind it, up to this. */
+enum { OUTLOOK_DIVISOR = 8, MAX_OUTLOOK_UNITS = 16 * HUGE_UNITS };
+static atomic_size_t reach, growth;
+
 static size_t hint_length(size_t hint) {
     return hint < EXACT_HINTS ? hint + 1 : (size_t)16 << (hint - EXACT_HINTS) % HINTS;
 }
@@ -86,10 +90,30 @@ static size_t first_fit(size_t count, size_t alignment) {
     }
 }
 
+/* A block of a huge page or more may never be touched, so it uses the outlook up. */
+static void note_growth(size_t first, size_t count) {
+    size_t after = count < HUGE_UNITS ? growth + count : excess(growth, count * OUTLOOK_DIVISOR);
+    STORE_RELAXED(&growth, min_size(after, (size_t)MAX_OUTLOOK_UNITS * OUTLOOK_DIVISOR));
+    STORE_RELAXED(&reach, first + count);
+}
+
+Placement pool_outlook(void) {
+    return (Placement){(uint32_t)reach, (uint32_t)(growth / OUTLOOK_DIVISOR)};
+}
+
+/* Counted as resident only afterwards, so that no purge can leave it resident and uncounted. */
+bool pool_warm(size_t first, size_t count) {
+    chunks_clear(MAP_IDLE, first, first + count);
+    if (!os_populate((void *)unit_address(first), count << UNIT_SHIFT)) return false;
+    chunks_set(MAP_RESIDENT, first, first + count);
+    return true;
+}
+
 static bool take(size_t first, size_t count) {
     if (first + count > heap_unit_count() && !grow(first + count)) return false;
     chunks_clear(MAP_FREE, first, first + count);
     chunks_clear(MAP_IDLE, first, first + count);
+    if (first + count > reach) note_growth(first, count);
     return true;
 }
 
@@ -145,6 +169,10 @@ static void purge_huge_page(size_t begin, bool in_part) {
             os_discard((void *)unit_address(at), (run_end - at) << UNIT_SHIFT))
             chunks_clear(MAP_RESIDENT, at, run_end);
         at = run_end;
+    }
+    if (!in_part) {
+        reach = min_size(reach, begin);
+        growth = 0;
     }
     lock_release(&lock);
 }
