@@ -98,6 +98,8 @@ libcore_la_SOURCES += \
 	src/heap/sweep.h \
 	src/mark/marker.c \
 	src/mark/marker.h \
+	src/mark/neighbours.c \
+	src/mark/neighbours.h \
 	src/mark/rescan.c \
 	src/mark/rescan.h \
 	src/mark/scan.c \

@@ -4,11 +4,8 @@
 #include "base/sys.h"
 #include "heap/journal.h"
 
-#include <emmintrin.h>
-
 enum {
     RING_RANGES = 16,          /* prefetched and not yet scanned: enough to cover a miss */
-    NEIGHBOURLY_BYTES = 128,   /* larger blocks seldom point into their own group */
     PREFETCH_BYTES = 512,      /* of each; by then the processor has seen the pattern */
     PIECE_BYTES = 4096,        /* of a long range at a time, so that the stack stays shallow */
     SPLIT_BYTES = 256 * 1024,  /* a longer range is halved, so that it can be shared */
@@ -18,7 +15,9 @@ enum {
 
 Marker *marker_new(void) {
     Marker *marker = os_map_own(sizeof *marker);
-    if (marker != NULL) marker->scanner = scan_best();
+    if (marker == NULL) return NULL;
+    marker->scanner = scan_best();
+    marker->walker = neighbours_best_walker();
     return marker;
 }
 
@@ -88,33 +87,6 @@ static ALWAYS_INLINE void mark(Marker *marker, uintptr_t address) {
 
 void marker_mark(Marker *marker, uintptr_t address) { mark(marker, address); }
 
-static Window heap_window(void) { return (Window){heap.base, LOAD_RELAXED(&heap.bytes)}; }
-
-/* The 64 slots that share a word of marks. Pointers tend to stay near home, and one that stays in
- * its group needs no table to be followed. */
-typedef struct Neighbours {
-    Group *group;
-    uintptr_t start;
-    size_t extent, bytes;
-    uint64_t reciprocal;
-} Neighbours;
-
-static ALWAYS_INLINE Neighbours neighbours_of(Block block, BinShape shape) {
-    size_t first = align_down(block.index, WORD_BITS);
-    return (Neighbours){block_group(block), block.address - (block.index - first) * shape.bytes,
-                        min_size(shape.blocks - first, WORD_BITS) * shape.bytes, shape.bytes,
-                        shape.reciprocal};
-}
-
-/* The first address is left out: it may also be one past the end of a tight block. */
-static ALWAYS_INLINE bool is_among(Neighbours home, uintptr_t address) {
-    return address - home.start - 1 < home.extent - 1;
-}
-
-static ALWAYS_INLINE uint64_t bit_among(Neighbours home, uintptr_t address) {
-    return bit_at((address - home.start) * home.reciprocal >> 32);
-}
-
 /* Finding a mark takes two loads, and in a large heap both miss. So addresses wait in `found` until
  * there are enough for the misses to overlap. */
 static NOINLINE void mark_found(Marker *marker) {
@@ -142,7 +114,7 @@ static void scan_heap_piece(Marker *marker, Range piece) {
         scan_piece(marker, piece);
         return;
     }
-    Neighbours home = neighbours_of(block, bin_shapes[block.span->bin]);
+    Neighbours home = neighbours_of(block);
     uint64_t marked = LOAD_RELAXED(&home.group->marks[marker->set]);
     if (marker->found_count >= FOUND_BATCH) mark_found(marker);
     uintptr_t *found = marker->found + marker->found_count;
@@ -160,85 +132,40 @@ void marker_scan_roots(Marker *marker, Range range) {
     mark_found(marker);
 }
 
-/* Gives the neighbours that a block points to, and adds other addresses to `*others`. */
-static ALWAYS_INLINE uint64_t scan_neighbour(uintptr_t block, size_t bytes, Neighbours home,
-                                             __m128i tags, uintptr_t **others) {
-    uint64_t reached = 0;
-    for (size_t from = 0; from < bytes; from += 64) {
-        uint64_t hits = 0;
-        for (size_t i = 0; i < min_size(bytes - from, 64); i += GRANULE) {
-            __m128i vector = _mm_load_si128((const void *)(block + from + i));
-            hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(vector, tags)) << i;
-        }
-        for (; hits != 0; hits &= hits - 1) {
-            size_t offset = from + lowest_bit(hits) - TAG_BYTE;
-            uintptr_t address;
-            if (LIKELY(offset % sizeof address == 0)) {
-                address = *(const volatile uintptr_t *)(block + offset) & ADDRESS_MASK;
-            } else if (offset > bytes - sizeof address ||
-                       !scan_word(block + offset, heap_window(), &address))
-                continue;
-            if (LIKELY(is_among(home, address))) reached |= bit_among(home, address);
-            else *(*others)++ = address;
-        }
+/* Ranges wait here while their memory is fetched. */
+typedef struct Ring {
+    Range ranges[RING_RANGES];
+    size_t in, out;
+} Ring;
+
+/* Takes the whole blocks of this group that are next in the ring, which are then walked as one. */
+static ALWAYS_INLINE uint64_t take_neighbours(Ring *ring, Neighbours home) {
+    uint64_t slots = 0;
+    for (; ring->out != ring->in; ring->out++) {
+        Range next = ring->ranges[ring->out % RING_RANGES];
+        size_t offset = next.begin - home.start, slot = offset * home.reciprocal >> 32;
+        if (offset >= home.extent || offset != slot * home.bytes ||
+            next.end - next.begin != home.bytes)
+            break;
+        slots |= bit_at(slot);
     }
-    return reached;
+    return slots;
 }
 
-/* Scans a block and, wave after wave, every unmarked neighbour that it leads to, with the marks in
- * a register. Gives the number of blocks. */
-static ALWAYS_INLINE size_t scan_neighbours(Marker *marker, Neighbours home, size_t bytes,
-                                            uint64_t wave, __m128i tags) {
-    if (marker->found_count >= FOUND_BATCH) mark_found(marker);
-    uintptr_t *others = marker->found + marker->found_count;
-    uint64_t added = 0, free = 0, known = 0;
-    uint64_t first = wave;
-    size_t blocks = 0,
-           onward = 0; /* what leads one way through this group leads on into the next */
-    for (;;) {
-        uint64_t reached = 0;
-        for (; wave != 0; wave &= wave - 1, blocks++) {
-            uintptr_t block = home.start + lowest_bit(wave) * bytes;
-            __builtin_prefetch((const void *)(block + onward));
-            reached |= scan_neighbour(block, bytes, home, tags, &others);
-        }
-        if (reached == 0) break;
-        if (known == 0) {
-            known = LOAD_RELAXED(&home.group->marks[marker->set]);
-            free = LOAD_RELAXED(&home.group->free);
-            onward = reached < first ? -(WORD_BITS * bytes) : WORD_BITS * bytes;
-            for (size_t at = 0; (reached & ~known) && at < min_size(home.extent, PIECE_BYTES);
-                 at += 64)
-                __builtin_prefetch((const void *)(home.start + at));
-        }
-        reached &= ~known;
-        known |= reached;
-        added |= reached;
-        wave = reached & ~free;
-    }
-    if (added != 0) {
-        set_marks(marker, home.group, added);
-        marker->marked_bytes += (blocks - 1) * bytes;
-    }
-    marker->found_count = (size_t)(others - marker->found);
-    return blocks;
-}
-
-/* Returns 0 if the range is not one small block. The commonest sizes get loops of their own. */
-static ALWAYS_INLINE size_t scan_small_block(Marker *marker, Range range, __m128i tags) {
+/* Gives the number of blocks scanned: 0 if the range is not one small block. */
+static ALWAYS_INLINE size_t scan_small_block(Marker *marker, Range range, Ring *ring) {
     Block block;
-    size_t bytes = range.end - range.begin;
-    if (!heap_find(range.begin, &block) || block.address != range.begin || block.bytes != bytes)
+    if (!heap_find(range.begin, &block) || block.address != range.begin ||
+        block.bytes != range.end - range.begin)
         return 0;
-    Neighbours home = neighbours_of(block, bin_shapes[block.span->bin]);
-    uint64_t wave = bit_at(block.index);
-    switch (bytes) {
-    case 16: return scan_neighbours(marker, home, 16, wave, tags);
-    case 32: return scan_neighbours(marker, home, 32, wave, tags);
-    case 48: return scan_neighbours(marker, home, 48, wave, tags);
-    case 64: return scan_neighbours(marker, home, 64, wave, tags);
-    default: return scan_neighbours(marker, home, bytes, wave, tags);
-    }
+    if (marker->found_count >= FOUND_BATCH) mark_found(marker);
+    Neighbours home = neighbours_of(block);
+    Walk walk = {.others = marker->found + marker->found_count};
+    marker->walker(&home, bit_at(block.index) | take_neighbours(ring, home), marker->set, &walk);
+    marker->found_count = (size_t)(walk.others - marker->found);
+    if (walk.added != 0) set_marks(marker, home.group, walk.added);
+    marker->marked_bytes += walk.blocks * block.bytes;
+    return walk.blocks + 1;
 }
 
 /* Reading an untouched page would map it. Without swap, one that is not resident holds nothing. */
@@ -297,15 +224,16 @@ static ALWAYS_INLINE void prefetch_around(Range range) {
     }
 }
 
-/* Scans for a few microseconds. Ranges wait in a ring while their memory is fetched. */
+/* Scans for a few microseconds. */
 static void scan_some(Marker *marker) {
-    Range ring[RING_RANGES];
-    size_t in = 0, out = 0, work = 0;
+    Ring ring;
+    ring.in = ring.out = 0;
+    size_t work = 0;
     size_t short_bytes = LOAD_RELAXED(&cards_have_traps) ? 0 : NEIGHBOURLY_BYTES;
-    __m128i tags = _mm_set1_epi8(window_tag(heap_window()));
     for (;;) {
-        if (marker->found_count != 0 && (marker->depth == 0 || in == out)) mark_found(marker);
-        while (in - out < RING_RANGES && marker->depth != 0 && work < CHECK_EVERY_BYTES) {
+        if (marker->found_count != 0 && (marker->depth == 0 || ring.in == ring.out))
+            mark_found(marker);
+        while (ring.in - ring.out < RING_RANGES && marker->depth != 0 && work < CHECK_EVERY_BYTES) {
             /* Word by word: one wide load of what was just pushed would stall. */
             const volatile Range *top = &marker->stack[--marker->depth];
             Range range = {top->begin, top->end};
@@ -313,13 +241,13 @@ static void scan_some(Marker *marker) {
             uintptr_t ahead = min_size(range.end, range.begin + PREFETCH_BYTES);
             for (uintptr_t line = align_down(range.begin, 64); line < ahead; line += 64)
                 __builtin_prefetch((const void *)line, 0, 0);
-            ring[in++ % RING_RANGES] = range;
+            ring.ranges[ring.in++ % RING_RANGES] = range;
         }
-        if (in == out) return;
-        Range range = ring[out++ % RING_RANGES];
-        if (in == out) prefetch_around(range);
+        if (ring.in == ring.out) return;
+        Range range = ring.ranges[ring.out++ % RING_RANGES];
+        if (ring.in == ring.out) prefetch_around(range);
         size_t blocks =
-            range.end - range.begin <= short_bytes ? scan_small_block(marker, range, tags) : 0;
+            range.end - range.begin <= short_bytes ? scan_small_block(marker, range, &ring) : 0;
         work +=
             RANGE_OVERHEAD_BYTES + (blocks != 0 ? blocks * 2 * GRANULE : scan_long(marker, range));
     }

@@ -3,7 +3,7 @@
 #ifndef CGC_MARK_MARKER_H
 #define CGC_MARK_MARKER_H
 
-#include "mark/scan.h"
+#include "mark/neighbours.h"
 #include "mark/trace.h"
 
 enum { MARK_STACK_RANGES = 4096, FOUND_BATCH = 32 };
@@ -11,6 +11,7 @@ enum { MARK_STACK_RANGES = 4096, FOUND_BATCH = 32 };
 typedef struct Marker {
     Trace *trace;
     Scanner *scanner;
+    Walker *walker;
     unsigned set;
     bool alone;      /* it holds the trace, and works in it all the same */
     bool journaling; /* records each mark in the journal; only when alone */

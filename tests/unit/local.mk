@@ -5,6 +5,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/cycle.c \
 	tests/unit/heap.c \
 	tests/unit/mark.c \
+	tests/unit/neighbours.c \
 	tests/unit/probation.c \
 	tests/unit/property.c \
 	tests/unit/scan.c \

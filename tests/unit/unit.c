@@ -89,10 +89,15 @@ static const struct {
     Suite *(*make)(void);
     bool needs_uffd;
 } suites[] = {
-    {"base", base_suite, false},           {"heap", heap_suite, false},
-    {"scan", scan_suite, false},           {"mark", mark_suite, false},
-    {"cycle", cycle_suite, true},          {"snapshot", snapshot_suite, false},
-    {"probation", probation_suite, false}, {"property", property_suite, false},
+    {"base", base_suite, false},
+    {"heap", heap_suite, false},
+    {"scan", scan_suite, false},
+    {"mark", mark_suite, false},
+    {"cycle", cycle_suite, true},
+    {"snapshot", snapshot_suite, false},
+    {"probation", probation_suite, false},
+    {"property", property_suite, false},
+    {"neighbours", neighbours_suite, false},
 };
 
 /* usage: unit [SUITE]     With no argument, lists the suites. */

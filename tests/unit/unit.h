@@ -14,6 +14,7 @@
 Suite *base_suite(void);
 Suite *heap_suite(void);
 Suite *scan_suite(void);
+Suite *neighbours_suite(void);
 Suite *mark_suite(void);
 Suite *cycle_suite(void);
 Suite *snapshot_suite(void);
