@@ -46,6 +46,14 @@ static struct {
 
 static Lock own_lock;
 static size_t own_used;
+static atomic_bool advice_forbidden;
+
+void os_forbid_advice(void) { advice_forbidden = true; }
+
+/* For advice that only makes things faster. */
+static long advise(uintptr_t pages, size_t bytes, int advice) {
+    return advice_forbidden ? -EPERM : SYS(madvise, pages, bytes, advice);
+}
 
 uint64_t os_random(void) {
     uint64_t bits = 0;
@@ -96,8 +104,7 @@ static bool grow_to(ExtentId id, size_t bytes) {
     if (bytes > plans[id].limit || !map_at(base + mapped, bytes - mapped, MAP_PRIVATE))
         return false;
     size_t huge = max_size(mapped, plans[id].huge_after);
-    if (plans[id].huge_after != 0 && huge < bytes)
-        SYS(madvise, base + huge, bytes - huge, MADV_HUGEPAGE);
+    if (plans[id].huge_after != 0 && huge < bytes) advise(base + huge, bytes - huge, MADV_HUGEPAGE);
     extents[id].mapped = bytes;
     return true;
 }
@@ -112,8 +119,8 @@ bool extent_grow(ExtentId id, size_t bytes) {
 
 void extent_make_huge(ExtentId id) {
     if (!extent_grow(id, HUGE_PAGE_BYTES)) return;
-    SYS(madvise, extents[id].base, HUGE_PAGE_BYTES, MADV_HUGEPAGE);
-    SYS(madvise, extents[id].base, HUGE_PAGE_BYTES, ADVICE_COLLAPSE);
+    advise(extents[id].base, HUGE_PAGE_BYTES, MADV_HUGEPAGE);
+    advise(extents[id].base, HUGE_PAGE_BYTES, ADVICE_COLLAPSE);
 }
 
 bool extent_map_shared(ExtentId id, size_t bytes) {
@@ -157,7 +164,7 @@ bool os_discard(void *pages, size_t bytes) {
 }
 
 bool os_populate(void *pages, size_t bytes) {
-    return SYS(madvise, pages, bytes, ADVICE_POPULATE_WRITE) == 0;
+    return advise((uintptr_t)pages, bytes, ADVICE_POPULATE_WRITE) == 0;
 }
 
 size_t os_small_page_bytes(ExtentId id) { return plans[id].huge_after; }
@@ -167,11 +174,11 @@ bool os_has_huge_pages(void) {
     if (setting[0] == '\0' &&
         !file_read_text("/sys/kernel/mm/transparent_hugepage/enabled", setting, sizeof setting))
         strcpy(setting, "[never]");
-    return strstr(setting, "[never]") == NULL;
+    return !advice_forbidden && strstr(setting, "[never]") == NULL;
 }
 
 bool os_join_huge_page(uintptr_t page) {
-    long result = SYS(madvise, page, HUGE_PAGE_BYTES, ADVICE_COLLAPSE);
+    long result = advise(page, HUGE_PAGE_BYTES, ADVICE_COLLAPSE);
     return result != -ENOMEM && result != -EBUSY;
 }
 

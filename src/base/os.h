@@ -56,6 +56,9 @@ void os_unlock_after_fork(void);
 /* Gives whole pages back, to read as zero. Fails for locked memory. */
 bool os_discard(void *pages, size_t bytes);
 
+/* From now on `madvise` is used only as glibc's malloc uses it: to give pages back. */
+void os_forbid_advice(void);
+
 /* Takes the faults that a first write would, and changes no byte. */
 bool os_populate(void *pages, size_t bytes);
 

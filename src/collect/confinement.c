@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "base/options.h"
+#include "base/os.h"
 #include "base/pagemap.h"
 #include "base/process.h"
 #include "base/seccomp.h"
@@ -20,6 +21,7 @@ static const short collection_calls[] = {SYS_clock_getres,
                                          SYS_futex,
                                          SYS_getdents64,
                                          SYS_getpid,
+                                         SYS_getrusage,
                                          SYS_getsockname,
                                          SYS_getsockopt,
                                          SYS_gettid,
@@ -67,6 +69,7 @@ static void forbid_children(void) {
 
 bool confinement_before_filter(const struct sock_fprog *filter) {
     if (!process_is_new_copy() && !process_owns_memory()) return false;
+    if (filter == NULL || seccomp_may_kill(filter, SYS_madvise)) os_forbid_advice();
     if (filter == NULL || kills_any(filter, collection_calls, COUNT(collection_calls))) {
         process_forbid_children();
         if (options.mode != MODE_OFF)

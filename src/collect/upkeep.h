@@ -1,6 +1,7 @@
-/* Work on the heap's pages that a marker thread does when it has nothing to mark: it takes the first
- * touch of memory that the heap is about to grow into, and joins again the huge pages that write
- * faults have split. Neither changes a byte, so neither needs the program or the collector to wait. */
+/* Work on the heap's pages that a marker thread does when it has nothing to mark: it takes the
+ * first touch of memory that the heap is about to grow into, and joins again the huge pages that
+ * write faults have split. Neither changes a byte, so neither needs the program or the collector to
+ * wait. */
 #ifndef CGC_COLLECT_UPKEEP_H
 #define CGC_COLLECT_UPKEEP_H
 

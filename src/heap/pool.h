@@ -20,8 +20,8 @@ bool pool_take_at(size_t first, size_t count);
 
 void pool_give(size_t first, size_t count);
 
-/* The units that the heap is likely to grow into next: they begin where it has reached, and are more
- * the longer that it has been growing in small steps. Any thread may ask. */
+/* The units that the heap is likely to grow into next: they begin where it has reached, and are
+ * more the longer that it has been growing in small steps. Any thread may ask. */
 Placement pool_outlook(void);
 
 /* Makes units resident, with no lock: they may be taken meanwhile. Returns false if it cannot. */

@@ -31,19 +31,33 @@ static long number_of(const char *name) {
     exit(64);
 }
 
+static long install_program(struct sock_fprog program, unsigned flags) {
+    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    long result = syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program);
+    if (result < 0) skip("seccomp filters cannot be installed here");
+    return result;
+}
+
 static long install(long number, unsigned action, unsigned flags) {
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
         BPF_JUMP(BPF_JMP | BPF_JEQ, number, 0, 1), BPF_STMT(BPF_RET, action),
         BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
-    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    long result = syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags,
-                          &(struct sock_fprog){COUNT(code), code});
-    if (result < 0) skip("seccomp filters cannot be installed here");
-    return result;
+    return install_program((struct sock_fprog){COUNT(code), code}, flags);
 }
 
 void filter_call(long number, unsigned action) { install(number, action, 0); }
+
+void filter_advice(void) {
+    struct sock_filter code[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ, SYS_madvise, 0, 3),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[2])),
+        BPF_JUMP(BPF_JMP | BPF_JEQ, MADV_DONTNEED, 1, 0),
+        BPF_STMT(BPF_RET, SECCOMP_RET_KILL_PROCESS),
+        BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
+    install_program((struct sock_fprog){COUNT(code), code}, 0);
+}
 
 typedef struct Faults {
     uintptr_t code_begin, code_end; /* of the library that has malloc */

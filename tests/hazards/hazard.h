@@ -96,5 +96,6 @@ void install_filters(char **argv);
 
 /* Has the kernel answer one system call with a SECCOMP_RET_ action, from now on. */
 void filter_call(long number, unsigned action);
+void filter_advice(void); /* kills for any madvise but MADV_DONTNEED */
 
 #endif

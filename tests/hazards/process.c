@@ -383,6 +383,20 @@ CASE_THAT(FAILS_SAFE, late_filter_kills_on_a_call_that_pauses_need) {
     churn_beside(keep_in_thread);
 }
 
+CASE_THAT(FAILS_SAFE, late_filter_kills_on_a_call_that_pacing_needs) {
+    grow_live_heap();
+    filter_call(SYS_getrusage, SECCOMP_RET_KILL_PROCESS);
+    churn_beside(keep_in_thread);
+}
+
+CASE(late_filter_kills_on_advice_about_huge_pages) {
+    leak_mib(leak_size / 2);
+    filter_advice();
+    grow_live_heap();
+    restart_control();
+    hold_through_churn(allocate(sizeof globals));
+}
+
 /* Any call but read, write and exit is then fatal. */
 CASE(enters_strict_seccomp) {
     enum { REFUSED = 77 };
