@@ -22,6 +22,10 @@ enum { PATIENT_OVERRUNS = 3 };
  * which the next one counts as live, and the tables beside the heap. */
 enum { GOAL_PERCENT = 88, PROBATION_GOAL_PERCENT = 80 };
 
+/* So many majors start at the limit after one that was overwhelmed, if marking takes one thread no
+ * longer than so many pauses. */
+enum { LATE_STARTS = 15, LATE_MAX_PAUSES = 8 };
+
 /* A heap this large is also collected by the clock, for at most a 64th of a processor. */
 static const size_t CLOCK_MIN_BYTES = 64 * MIB;
 static const uint64_t CLOCK_MIN_NS = 10 * SECOND;
@@ -36,6 +40,7 @@ static size_t trigger = MIN_HEADROOM, goal = MIN_HEADROOM, limit = 2 * MIN_HEADR
 static size_t load_at_start, peak_load, expected_work = MIB;
 static size_t retired; /* by minors since the last major: free, but as good as used */
 static unsigned backoff;
+static unsigned late_starts;
 static bool fruitful, gave_up;
 static uint64_t ns_per_mib = ASSUMED_NS_PER_MIB, last_major_ns, last_major_end;
 
@@ -76,6 +81,7 @@ static void plan(void) {
     size_t aim = headroom / 100 * (probation_is_on() ? PROBATION_GOAL_PERCENT : GOAL_PERCENT);
     goal = live + aim;
     if (fits_in_pause(goal) || stats.tracker == TRACKER_NONE) trigger = goal;
+    else if (late_starts != 0) trigger = goal = live + aim + aim / 16;
     else trigger = goal - clamp_size(runway, aim / 8, aim - aim / 4);
     /* Garbage on probation is memory too, so get on with it once there is some. */
     if (fruitful && probation_bytes_to_go() != SIZE_MAX)
@@ -135,7 +141,8 @@ void pacer_note_major_start(void) {
     if (to_go == 0 || (fruitful && to_go != SIZE_MAX))
         goal = limit =
             min_size(goal, max_size(load_at_start, live + to_go) + last_probation_headroom());
-    goal = max_size(goal, load_at_start + headroom / 16);
+    if (late_starts != 0) goal = limit = min_size(limit, load_at_start);
+    else goal = max_size(goal, load_at_start + headroom / 16);
     limit = max_size(limit, goal);
     last_major_end = clock_coarse(); /* in case it is abandoned */
 }
@@ -168,6 +175,15 @@ bool pacer_major_is_moot(void) {
     return true;
 }
 
+/* Busy threads that leave the markers no processor write to the whole heap while it is marked, and
+ * then wait at the limit while all of it is scanned again. If they wait from the start, they wait
+ * no longer, and it is scanned once. */
+static bool was_overwhelmed(const Collection *done) {
+    return fruitful && caches_are_shared() && done->used_at_verdict >= limit &&
+           done->cards_scanned * PAGE_BYTES > done->marked_bytes &&
+           done->marked_bytes / MIB * ASSUMED_NS_PER_MIB <= options.pause_ns * LATE_MAX_PAUSES;
+}
+
 void pacer_note_collection(const Collection *done) {
     size_t found = done->swept.newly_condemned + done->swept.reclaimed;
     if (!done->major) {
@@ -184,6 +200,8 @@ void pacer_note_collection(const Collection *done) {
     last_major_end = clock_coarse();
     if (done->marked_bytes >= MIB) ns_per_mib = done->marking_ns / (done->marked_bytes / MIB);
     size_t grown = excess(done->used_at_verdict, done->used_at_start);
+    if (late_starts != 0) late_starts--;
+    else if (was_overwhelmed(done)) late_starts = LATE_STARTS;
     runway = done->concurrent ? grown + grown / 2 : live / 4;
     plan();
 }

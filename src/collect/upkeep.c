@@ -16,6 +16,9 @@ enum {
 /* A heap that takes longer than this over a huge page loses little to its first touch. */
 static const uint64_t SLOW_PAGE_NS = 40 * MILLISECOND;
 
+/* The page tables of a smaller heap stay in the cache, and copying it costs more than they do. */
+static const size_t MEND_MIN_BYTES = 256 * MIB;
+
 static Lock lock; /* only tried: one thread is enough */
 static atomic_size_t warm_end, mend_next = SIZE_MAX;
 static atomic_bool wants_mending;
@@ -41,7 +44,7 @@ static bool plan_warming(uint64_t now, size_t room) {
 bool upkeep_plan(uint64_t now, size_t room) {
     /* Until the first collection, a program sees no thread of ours. */
     if (stats.major_collections == 0 || !os_has_huge_pages()) return false;
-    bool mends = atomic_exchange(&wants_mending, false);
+    bool mends = atomic_exchange(&wants_mending, false) && heap.used >= MEND_MIN_BYTES;
     if (mends) mend_next = os_small_page_bytes(EXTENT_HEAP) >> UNIT_SHIFT;
     return plan_warming(now, room) || mends;
 }

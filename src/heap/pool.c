@@ -8,20 +8,18 @@
 
 #include <sys/mman.h>
 
-enum { HUGE_UNITS = HUGE_PAGE_BYTES / UNIT_BYTES, EXACT_HINTS = 8, HINTS = 14 };
+enum { HUGE_UNITS = HUGE_PAGE_BYTES / UNIT_BYTES, EXACT_HINTS = 8, HINTS = 16 };
 
 static Lock lock;
 
-/* No free run of at least hint_length(i) units starts before hints[i]. */
-static uint32_t hints[HINTS];
+/* No free run of at least hint_lengths[i] units starts before hints[i]. */
+static const uint32_t hint_lengths[HINTS] = {1,  2,  3,  4,   5,   6,   7,    8,
+                                             16, 32, 64, 128, 256, 512, 1024, 2048};
+static int32_t hints[HINTS];
 
 /* The outlook is an eighth of the growth behind it, up to this. */
 enum { OUTLOOK_DIVISOR = 8, MAX_OUTLOOK_UNITS = 16 * HUGE_UNITS };
 static atomic_size_t reach, growth;
-
-static size_t hint_length(size_t hint) {
-    return hint < EXACT_HINTS ? hint + 1 : (size_t)16 << (hint - EXACT_HINTS) % HINTS;
-}
 
 static size_t hint_for(size_t count) {
     if (count < 16) return clamp_size(count, 1, EXACT_HINTS) - 1;
@@ -31,8 +29,8 @@ static size_t hint_for(size_t count) {
 static void add_free(size_t first, size_t count) {
     chunks_set(MAP_FREE, first, first + count);
     for (size_t hint = 0; hint < HINTS; hint++) {
-        uint32_t earliest = (uint32_t)excess(first + 1, hint_length(hint));
-        if (earliest < hints[hint]) hints[hint] = earliest;
+        int32_t earliest = (int32_t)((uint32_t)first + 1 - hint_lengths[hint]);
+        hints[hint] = earliest < hints[hint] ? earliest : hints[hint];
     }
 }
 
@@ -76,16 +74,17 @@ bool pool_init(void) {
 
 /* May give a run that goes on past the end of the heap. */
 static size_t first_fit(size_t count, size_t alignment) {
-    size_t hint = hint_for(count), end = heap_unit_count(), at = hints[hint];
+    size_t hint = hint_for(count), end = heap_unit_count(),
+           at = hints[hint] > 0 ? (size_t)hints[hint] : 0;
     bool hint_moves = true;
     for (;;) {
         at = chunks_find(MAP_FREE, true, at, end);
-        if (hint_moves) hints[hint] = (uint32_t)at;
+        if (hint_moves) hints[hint] = (int32_t)at;
         size_t first = unit_index(align_up(unit_address(at), alignment));
         size_t wanted_end = min_size(first + count, end);
         size_t run_end = chunks_find(MAP_FREE, false, at, wanted_end);
         if (run_end == wanted_end) return first;
-        if (run_end - at >= hint_length(hint)) hint_moves = false;
+        if (run_end - at >= hint_lengths[hint]) hint_moves = false;
         at = run_end;
     }
 }

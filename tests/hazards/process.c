@@ -383,16 +383,23 @@ CASE_THAT(FAILS_SAFE, late_filter_kills_on_a_call_that_pauses_need) {
     churn_beside(keep_in_thread);
 }
 
-CASE_THAT(FAILS_SAFE, late_filter_kills_on_a_call_that_pacing_needs) {
-    grow_live_heap();
-    filter_call(SYS_getrusage, SECCOMP_RET_KILL_PROCESS);
-    churn_beside(keep_in_thread);
+/* In a child, since the harness itself makes the call. */
+CASE(late_filter_kills_on_getrusage) {
+    int status;
+    churn();
+    pid_t child = fork();
+    if (child == 0) {
+        filter_call(SYS_getrusage, SECCOMP_RET_KILL_PROCESS);
+        for (int i = 0; i < 32; i++) grow_live_heap();
+        _exit(0);
+    }
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
 }
 
 CASE(late_filter_kills_on_advice_about_huge_pages) {
     leak_mib(leak_size / 2);
     filter_advice();
-    grow_live_heap();
+    globals[1] = allocate(256 << 20); /* so that the heap must grow */
     restart_control();
     hold_through_churn(allocate(sizeof globals));
 }
