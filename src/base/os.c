@@ -171,10 +171,11 @@ size_t os_small_page_bytes(ExtentId id) { return plans[id].huge_after; }
 
 bool os_has_huge_pages(void) {
     static char setting[64];
+    if (advice_forbidden) return false;
     if (setting[0] == '\0' &&
         !file_read_text("/sys/kernel/mm/transparent_hugepage/enabled", setting, sizeof setting))
         strcpy(setting, "[never]");
-    return !advice_forbidden && strstr(setting, "[never]") == NULL;
+    return strstr(setting, "[never]") == NULL;
 }
 
 bool os_join_huge_page(uintptr_t page) {

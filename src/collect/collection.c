@@ -21,6 +21,7 @@ uintptr_t collector_stack_pointer;
 
 static Collection being_swept;
 static bool sweeping;
+static atomic_bool pausing;
 
 Collection collection_new(bool major, const char *cause) {
     return (Collection){.major = major,
@@ -36,10 +37,14 @@ bool pause_begin(Pause *pause, Collection *collection) {
     Doubt doubt = world_stop(&pause->world, collector_stack_pointer);
     if (doubt.reason != NULL) doubt_report(doubt);
     else guards_refresh(&pause->world);
+    pausing = doubt.reason == NULL;
     return doubt.reason == NULL;
 }
 
+bool pause_is_on(void) { return pausing; }
+
 void pause_end(Pause *pause) {
+    pausing = false;
     world_resume(&pause->world);
     uint64_t length = clock_now() - pause->start;
     Collection *collection = pause->collection;

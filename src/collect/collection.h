@@ -40,6 +40,9 @@ bool pause_begin(Pause *pause, Collection *collection);
 bool pause_mark_roots(const Pause *pause);
 void pause_end(Pause *pause);
 
+/* For a marker thread, which a pause does not stop. */
+bool pause_is_on(void);
+
 /* With the trace held and drained: settles what is garbage, and starts the sweep. */
 void collection_conclude(Pause *pause, Trace *trace);
 

@@ -117,7 +117,7 @@ static bool step(Marker *marker, Deadline deadline) {
 
 static bool serve(Marker *marker, Deadline deadline) {
     if (step(marker, deadline)) return true;
-    return phase != MAJOR_READY && !marking_in_pause && upkeep_step(phase == MAJOR_IDLE);
+    return phase != MAJOR_READY && !pause_is_on() && upkeep_step(phase == MAJOR_IDLE);
 }
 
 void major_call_for_upkeep(void) { workers_start(serve); }

@@ -22,8 +22,8 @@ enum { PATIENT_OVERRUNS = 3 };
  * which the next one counts as live, and the tables beside the heap. */
 enum { GOAL_PERCENT = 88, PROBATION_GOAL_PERCENT = 80 };
 
-/* So many majors start at the limit after one that was overwhelmed, if marking takes one thread no
- * longer than so many pauses. */
+/* So many majors start at the limit after one that scanned the heap twice, if marking takes one
+ * thread no longer than so many pauses. */
 enum { LATE_STARTS = 15, LATE_MAX_PAUSES = 8 };
 
 /* A heap this large is also collected by the clock, for at most a 64th of a processor. */
@@ -141,7 +141,7 @@ void pacer_note_major_start(void) {
     if (to_go == 0 || (fruitful && to_go != SIZE_MAX))
         goal = limit =
             min_size(goal, max_size(load_at_start, live + to_go) + last_probation_headroom());
-    if (late_starts != 0) goal = limit = min_size(limit, load_at_start);
+    if (late_starts != 0 && load_at_start >= trigger) goal = limit = min_size(limit, load_at_start);
     else goal = max_size(goal, load_at_start + headroom / 16);
     limit = max_size(limit, goal);
     last_major_end = clock_coarse(); /* in case it is abandoned */
@@ -178,10 +178,14 @@ bool pacer_major_is_moot(void) {
 /* Busy threads that leave the markers no processor write to the whole heap while it is marked, and
  * then wait at the limit while all of it is scanned again. If they wait from the start, they wait
  * no longer, and it is scanned once. */
-static bool was_overwhelmed(const Collection *done) {
-    return fruitful && caches_are_shared() && done->used_at_verdict >= limit &&
-           done->cards_scanned * PAGE_BYTES > done->marked_bytes &&
-           done->marked_bytes / MIB * ASSUMED_NS_PER_MIB <= options.pause_ns * LATE_MAX_PAUSES;
+static void consider_late_starts(const Collection *done) {
+    bool short_mark =
+        done->marked_bytes / MIB * ASSUMED_NS_PER_MIB <= options.pause_ns * LATE_MAX_PAUSES;
+    if (!fruitful || !caches_are_shared() || !short_mark) late_starts = 0;
+    else if (late_starts != 0) late_starts--;
+    else if (done->used_at_verdict >= limit &&
+             done->cards_scanned * PAGE_BYTES > done->marked_bytes)
+        late_starts = LATE_STARTS;
 }
 
 void pacer_note_collection(const Collection *done) {
@@ -200,8 +204,7 @@ void pacer_note_collection(const Collection *done) {
     last_major_end = clock_coarse();
     if (done->marked_bytes >= MIB) ns_per_mib = done->marking_ns / (done->marked_bytes / MIB);
     size_t grown = excess(done->used_at_verdict, done->used_at_start);
-    if (late_starts != 0) late_starts--;
-    else if (was_overwhelmed(done)) late_starts = LATE_STARTS;
+    consider_late_starts(done);
     runway = done->concurrent ? grown + grown / 2 : live / 4;
     plan();
 }

@@ -1,6 +1,7 @@
 #include "collect/upkeep.h"
 
 #include "base/lock.h"
+#include "base/options.h"
 #include "base/os.h"
 #include "base/pagemap.h"
 #include "base/stats.h"
@@ -22,6 +23,7 @@ static const size_t MEND_MIN_BYTES = 256 * MIB;
 static Lock lock; /* only tried: one thread is enough */
 static atomic_size_t warm_end, mend_next = SIZE_MAX;
 static atomic_bool wants_mending;
+static uint64_t inherited_majors;
 
 size_t upkeep_bytes_until_plan(void) {
     return pool_outlook().count > NEAR_UNITS ? HUGE_PAGE_BYTES : 8 * HUGE_PAGE_BYTES;
@@ -42,8 +44,9 @@ static bool plan_warming(uint64_t now, size_t room) {
 }
 
 bool upkeep_plan(uint64_t now, size_t room) {
-    /* Until the first collection, a program sees no thread of ours. */
-    if (stats.major_collections == 0 || !os_has_huge_pages()) return false;
+    /* Until the first collection, a process sees no thread of ours. */
+    if (stats.major_collections == inherited_majors || options.threads == 0 || !os_has_huge_pages())
+        return false;
     bool mends = atomic_exchange(&wants_mending, false) && heap.used >= MEND_MIN_BYTES;
     if (mends) mend_next = os_small_page_bytes(EXTENT_HEAP) >> UNIT_SHIFT;
     return plan_warming(now, room) || mends;
@@ -57,8 +60,9 @@ static bool all_units(ChunkMap map, bool value, size_t first) {
 
 /* Two threads that fault on one page both clear it, so the nearest is left to the program. */
 static bool warm_one(void) {
-    size_t reach = pool_outlook().first, end = min_size(warm_end, heap_unit_count());
-    size_t near_end = reach + NEAR_UNITS;
+    Placement ahead = pool_outlook(); /* which a purge may have moved since the plan */
+    size_t reach = ahead.first, near_end = reach + NEAR_UNITS;
+    size_t end = min_size(min_size(warm_end, reach + ahead.count), heap_unit_count());
     for (size_t unit = align_up(reach, HUGE_UNITS); unit + HUGE_UNITS <= end; unit += HUGE_UNITS) {
         if (!all_units(MAP_FREE, true, unit) || !all_units(MAP_RESIDENT, false, unit)) continue;
         if (unit < near_end) near_end = 0;
@@ -93,6 +97,7 @@ bool upkeep_step(bool between_majors) {
 
 void upkeep_after_fork(void) {
     lock_reset(&lock);
+    inherited_majors = stats.major_collections;
     warm_end = 0;
     mend_next = SIZE_MAX;
     wants_mending = false;

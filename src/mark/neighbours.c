@@ -90,18 +90,19 @@ static ALWAYS_INLINE void walk_with(WaveScanner *scan_wave, Neighbours home, siz
     uint64_t reached = scan_wave(home, first, 0, &walk);
     walk.blocks = 0;
     if (reached != 0) {
-        uint64_t marked = LOAD_RELAXED(&home.group->marks[set]) | first;
-        uint64_t free = LOAD_RELAXED(&home.group->free), known = marked;
+        uint64_t marked = LOAD_RELAXED(&home.group->marks[set]);
+        uint64_t done = marked | first | LOAD_RELAXED(&home.group->free), all = reached;
         /* What leads one way through this group goes on that way, and into the next. */
         bool downward = reached < first;
         uintptr_t onward = downward ? -(WORD_BITS * bytes) : WORD_BITS * bytes;
         uint64_t ahead = downward ? ~(uint64_t)0 >> __builtin_clzll(first) : first | -first;
-        if ((reached & ~marked) != 0) prefetch_slots(home, ahead & ~(marked | free));
-        while ((reached &= ~known) != 0) {
-            known |= reached;
-            reached = scan_wave(home, reached & ~free, onward, &walk);
+        if ((reached & ~done) != 0) prefetch_slots(home, ahead & ~done);
+        while ((reached &= ~done) != 0) {
+            done |= reached;
+            reached = scan_wave(home, reached, onward, &walk);
+            all |= reached;
         }
-        walk.added = known & ~marked;
+        walk.added = all & ~marked;
     }
     *result = walk;
 }

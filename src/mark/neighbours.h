@@ -37,12 +37,13 @@ static ALWAYS_INLINE uint64_t bit_among(Neighbours home, uintptr_t address) {
 
 typedef struct Walk {
     uint64_t added;    /* the slots reached that were not marked; the caller marks them */
-    size_t blocks;     /* those of them that were scanned */
+    size_t blocks;     /* scanned, beyond the first */
     uintptr_t *others; /* where the next address outside the group goes */
 } Walk;
 
 /* Scans the slots in `first` and, wave after wave, every neighbour that they lead to and that is
- * neither marked in `set` nor free. It stores up to 2 * SCAN_MAX_FOUND addresses. */
+ * neither marked in `set` nor free. The first need not be marked: a queued block can outlive its
+ * span. It stores up to 2 * SCAN_MAX_FOUND addresses. */
 typedef void Walker(const Neighbours *home, uint64_t first, unsigned set, Walk *walk);
 
 Walker neighbours_walk_sse2, neighbours_walk_avx2;

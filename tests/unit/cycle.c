@@ -376,6 +376,23 @@ STEPPED_TEST(marker_survives_block_freed_and_given_back_while_queued) {
     expect_only_control_reclaimed(holder);
 }
 
+/* The marker then scans a slot that is not marked, and must still mark it when it is reached. */
+STEPPED_TEST(keeps_block_whose_slot_was_queued_before_its_span_was_reused) {
+    void *head = new_block(SMALL); /* the first slot of a group is marked another way */
+    void *queued = roots[0] = new_block(SMALL);
+    begin_major();
+    allocator_free(head);
+    allocator_free(queued);
+    cache_flush(thread_cache);
+    new_block(SMALL);
+    void **victim = new_block(SMALL), **neighbour = roots[0] = new_block(SMALL);
+    ck_assert_ptr_eq(victim, queued);
+    *victim = neighbour;
+    *neighbour = victim;
+    finish_major();
+    expect_only_control_reclaimed(victim);
+}
+
 Suite *cycle_suite(void) {
     Suite *suite = suite_create("cycle");
     TCase *tests = add_case(suite);
@@ -401,6 +418,7 @@ Suite *cycle_suite(void) {
     tcase_add_test(tests, marker_survives_block_freed_and_given_back_while_queued);
     tcase_add_test(tests, scans_slot_that_was_marked_free_and_filled_before_protection);
     tcase_add_test(tests, scans_part_that_grew_in_place_before_protection);
+    tcase_add_test(tests, keeps_block_whose_slot_was_queued_before_its_span_was_reused);
     tcase_add_test(tests, minors_do_not_starve_a_major);
     return suite;
 }

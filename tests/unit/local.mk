@@ -11,7 +11,8 @@ tests_unit_unit_SOURCES = \
 	tests/unit/scan.c \
 	tests/unit/snapshot.c \
 	tests/unit/unit.c \
-	tests/unit/unit.h
+	tests/unit/unit.h \
+	tests/unit/upkeep.c
 tests_unit_unit_CFLAGS = $(AM_CFLAGS) $(CHECK_CFLAGS)
 tests_unit_unit_LDADD = libcore.la $(CHECK_LIBS)
 tests_unit_unit_LDFLAGS = -pthread -Wl,-z,now

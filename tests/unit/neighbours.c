@@ -47,9 +47,11 @@ static Walk search(Neighbours home, uint64_t first, uintptr_t *others) {
                 continue;
             }
             uint64_t bit = bit_at((found[i] - home.start) / home.bytes);
-            if (bit & (first | walk.added | home.group->marks[0])) continue;
+            if (bit & (walk.added | home.group->marks[0])) continue;
             walk.added |= bit;
-            if (!(bit & home.group->free)) left |= bit, walk.blocks++;
+            if (bit & (first | home.group->free)) continue;
+            left |= bit;
+            walk.blocks++;
         }
     }
     return walk;

@@ -98,6 +98,7 @@ static const struct {
     {"probation", probation_suite, false},
     {"property", property_suite, false},
     {"neighbours", neighbours_suite, false},
+    {"upkeep", upkeep_suite, false},
 };
 
 /* usage: unit [SUITE]     With no argument, lists the suites. */

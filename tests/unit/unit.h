@@ -20,6 +20,7 @@ Suite *cycle_suite(void);
 Suite *snapshot_suite(void);
 Suite *probation_suite(void);
 Suite *property_suite(void);
+Suite *upkeep_suite(void);
 
 /* A suite of one case. */
 TCase *add_case(Suite *suite);

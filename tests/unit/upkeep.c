@@ -1,0 +1,132 @@
+/* What marker threads do to the heap's pages between marks, with the test in their place. */
+#include "unit.h"
+
+#include "base/os.h"
+#include "base/pagemap.h"
+#include "collect/schedule.h"
+#include "collect/upkeep.h"
+#include "heap/pool.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define UPKEEP_TEST(name) UNSEEN_TEST(name, "threads=1:tracker=none")
+
+enum { BLOCK_BYTES = 60000 };
+static const size_t GROWN_BYTES = 160 * MIB;
+
+static void grow_by(size_t bytes) {
+    for (size_t goal = heap.used + bytes; heap.used < goal;) allocator_malloc(BLOCK_BYTES);
+}
+
+static void collect_once(void) {
+    run_major();
+    major_dismiss_helpers();
+}
+
+/* Tells the plan that the heap took `length` to grow, and gives its answer. */
+static bool grow_in(uint64_t length, size_t room) {
+    upkeep_plan(SECOND, room);
+    grow_by(GROWN_BYTES);
+    return upkeep_plan(SECOND + length, room);
+}
+
+static size_t resident_ahead(void) {
+    size_t bytes = 0;
+    while (upkeep_step(true)) {
+    }
+    uintptr_t end = heap.base + heap.bytes;
+    for (uintptr_t at = align_up(unit_address(pool_outlook().first), HUGE_PAGE_BYTES); at < end;
+         at += PAGE_BYTES) {
+        unsigned char resident = 0;
+        if (mincore((void *)at, 1, &resident) != 0) ck_abort_msg("mincore failed");
+        bytes += (resident & 1) * PAGE_BYTES;
+    }
+    return bytes;
+}
+
+/* The heap is mapped well past where the tests grow it to, and none of it is resident. */
+static void start(void) {
+    allocator_free(allocator_malloc(2 * GROWN_BYTES));
+    collect_once();
+    schedule_trim();
+}
+
+UPKEEP_TEST(warms_pages_ahead_of_a_fast_heap_and_gives_them_back) {
+    start();
+    ck_assert(grow_in(MILLISECOND, SIZE_MAX));
+    ck_assert_uint_ge(resident_ahead(), 8 * MIB);
+    ck_assert_uint_le(resident_ahead(), GROWN_BYTES / 8);
+    schedule_trim();
+    ck_assert_uint_eq(resident_ahead(), 0);
+}
+
+UPKEEP_TEST(warms_nothing_for_a_slow_heap) {
+    start();
+    ck_assert(!grow_in(60 * SECOND, SIZE_MAX));
+    ck_assert_uint_eq(resident_ahead(), 0);
+}
+
+UPKEEP_TEST(warms_nothing_that_the_heap_may_not_grow_into) {
+    start();
+    ck_assert(grow_in(MILLISECOND, 10 * MIB));
+    ck_assert_uint_le(resident_ahead(), 10 * MIB);
+}
+
+UPKEEP_TEST(warms_nothing_after_a_block_that_may_stay_untouched) {
+    start();
+    ck_assert(grow_in(MILLISECOND, SIZE_MAX));
+    allocator_malloc(32 * MIB);
+    ck_assert(!upkeep_plan(SECOND + 2 * MILLISECOND, SIZE_MAX));
+    ck_assert_uint_eq(resident_ahead(), 0);
+}
+
+UPKEEP_TEST(wants_no_thread_before_this_process_has_collected) {
+    ck_assert(!grow_in(MILLISECOND, SIZE_MAX));
+    start();
+    upkeep_after_fork();
+    ck_assert(!grow_in(MILLISECOND, SIZE_MAX));
+}
+
+UPKEEP_TEST(joins_no_page_that_has_a_hole_or_that_a_child_shares) {
+    char *page = allocator_allocate((Request){HUGE_PAGE_BYTES, .alignment = HUGE_PAGE_BYTES});
+    ck_assert_int_ge(pagemap_open(), 0);
+    memset(page, 1, HUGE_PAGE_BYTES);
+    ck_assert(pagemap_owns_huge_page((uintptr_t)page));
+    ck_assert(os_discard(page + MIB, PAGE_BYTES));
+    ck_assert(!pagemap_owns_huge_page((uintptr_t)page));
+    page[MIB] = 1;
+
+    int ends[2];
+    ck_assert_int_eq(pipe(ends), 0);
+    pid_t child = fork();
+    if (child == 0) _exit(close(ends[1]) + (int)read(ends[0], &(char){0}, 1));
+    bool owned = pagemap_owns_huge_page((uintptr_t)page);
+    close(ends[1]);
+    ck_assert_int_eq(waitpid(child, NULL, 0), child);
+    ck_assert(!owned);
+}
+
+static bool can_populate(void) {
+    void *page = mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return os_populate(page, PAGE_BYTES);
+}
+
+Suite *upkeep_suite(void) {
+    Suite *suite = suite_create("upkeep");
+    TCase *tests = add_case(suite);
+    tcase_add_test(tests, joins_no_page_that_has_a_hole_or_that_a_child_shares);
+    if (!os_has_huge_pages() || !can_populate()) {
+        puts("skipped: warming needs huge pages and Linux 5.14");
+        return suite;
+    }
+    tcase_add_test(tests, warms_pages_ahead_of_a_fast_heap_and_gives_them_back);
+    tcase_add_test(tests, warms_nothing_for_a_slow_heap);
+    tcase_add_test(tests, warms_nothing_that_the_heap_may_not_grow_into);
+    tcase_add_test(tests, warms_nothing_after_a_block_that_may_stay_untouched);
+    tcase_add_test(tests, wants_no_thread_before_this_process_has_collected);
+    return suite;
+}
