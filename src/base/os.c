@@ -11,8 +11,7 @@
 #include <sys/random.h>
 #include <sys/sysinfo.h>
 
-enum { WINDOW_SHIFT = 40, CACHE_LINE = 64 };
-enum { ADVICE_POPULATE_WRITE = 23 /* Linux 5.14 */, ADVICE_COLLAPSE = 25 /* Linux 6.1 */ };
+enum { WINDOW_SHIFT = 40, CACHE_LINE = 64, ADVICE_COLLAPSE = 25 /* Linux 6.1 */ };
 
 typedef struct ExtentPlan {
     size_t limit;
@@ -161,10 +160,6 @@ void os_unlock_after_fork(void) { lock_release(&own_lock); }
 
 bool os_discard(void *pages, size_t bytes) {
     return SYS(madvise, pages, bytes, MADV_DONTNEED) == 0;
-}
-
-bool os_populate(void *pages, size_t bytes) {
-    return advise((uintptr_t)pages, bytes, ADVICE_POPULATE_WRITE) == 0;
 }
 
 size_t os_small_page_bytes(ExtentId id) { return plans[id].huge_after; }

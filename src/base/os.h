@@ -59,9 +59,6 @@ bool os_discard(void *pages, size_t bytes);
 /* From now on `madvise` is used only as glibc's malloc uses it: to give pages back. */
 void os_forbid_advice(void);
 
-/* Takes the faults that a first write would, and changes no byte. */
-bool os_populate(void *pages, size_t bytes);
-
 /* How much of an extent's start is kept in small pages. */
 size_t os_small_page_bytes(ExtentId id);
 

@@ -45,9 +45,9 @@ static bool plan_warming(uint64_t now, size_t room) {
 
 bool upkeep_plan(uint64_t now, size_t room) {
     /* Until the first collection, a process sees no thread of ours. */
-    if (stats.major_collections == inherited_majors || options.threads == 0 || !os_has_huge_pages())
-        return false;
-    bool mends = atomic_exchange(&wants_mending, false) && heap.used >= MEND_MIN_BYTES;
+    if (stats.major_collections == inherited_majors || options.threads == 0) return false;
+    bool mends = atomic_exchange(&wants_mending, false) && heap.used >= MEND_MIN_BYTES &&
+                 os_has_huge_pages();
     if (mends) mend_next = os_small_page_bytes(EXTENT_HEAP) >> UNIT_SHIFT;
     return plan_warming(now, room) || mends;
 }
@@ -58,16 +58,15 @@ static bool all_units(ChunkMap map, bool value, size_t first) {
     return chunks_find(map, !value, first, first + HUGE_UNITS) == first + HUGE_UNITS;
 }
 
-/* Two threads that fault on one page both clear it, so the nearest is left to the program. */
+/* The program would only wait for the nearest page, so it is left to fault on that one itself. */
 static bool warm_one(void) {
     Placement ahead = pool_outlook(); /* which a purge may have moved since the plan */
     size_t reach = ahead.first, near_end = reach + NEAR_UNITS;
     size_t end = min_size(min_size(warm_end, reach + ahead.count), heap_unit_count());
     for (size_t unit = align_up(reach, HUGE_UNITS); unit + HUGE_UNITS <= end; unit += HUGE_UNITS) {
-        if (!all_units(MAP_FREE, true, unit) || !all_units(MAP_RESIDENT, false, unit)) continue;
+        if (!pool_is_cold(unit)) continue;
         if (unit < near_end) near_end = 0;
-        else if (pool_warm(unit, HUGE_UNITS)) return true;
-        else break;
+        else if (pool_warm(unit)) return true;
     }
     return false;
 }
@@ -97,6 +96,7 @@ bool upkeep_step(bool between_majors) {
 
 void upkeep_after_fork(void) {
     lock_reset(&lock);
+    pool_forget_warmer();
     inherited_majors = stats.major_collections;
     warm_end = 0;
     mend_next = SIZE_MAX;

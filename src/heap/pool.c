@@ -3,6 +3,7 @@
 #include "base/critical.h"
 #include "base/lock.h"
 #include "base/os.h"
+#include "base/process.h"
 #include "base/sys.h"
 #include "heap/chunks.h"
 
@@ -20,6 +21,10 @@ static int32_t hints[HINTS];
 /* The outlook is an eighth of the growth behind it, up to this. */
 enum { OUTLOOK_DIVISOR = 8, MAX_OUTLOOK_UNITS = 16 * HUGE_UNITS };
 static atomic_size_t reach, growth;
+
+/* The first unit of the huge page that is being warmed, or 0. The warmer sets it and then sees that
+ * the page is free; a taker clears the units' bits and then looks here. So one sees the other. */
+static atomic_uint warming;
 
 static size_t hint_for(size_t count) {
     if (count < 16) return clamp_size(count, 1, EXACT_HINTS) - 1;
@@ -100,18 +105,42 @@ Placement pool_outlook(void) {
     return (Placement){(uint32_t)reach, (uint32_t)(growth / OUTLOOK_DIVISOR)};
 }
 
-/* Counted as resident only afterwards, so that no purge can leave it resident and uncounted. */
-bool pool_warm(size_t first, size_t count) {
-    chunks_clear(MAP_IDLE, first, first + count);
-    if (!os_populate((void *)unit_address(first), count << UNIT_SHIFT)) return false;
-    chunks_set(MAP_RESIDENT, first, first + count);
-    return true;
+bool pool_is_cold(size_t first) {
+    size_t word = first / WORD_BITS;
+    return ~(*chunk_word(MAP_FREE, word) & *chunk_word(MAP_FREE, word + 1)) == 0 &&
+           (chunk_bits(MAP_RESIDENT, word) | chunk_bits(MAP_RESIDENT, word + 1)) == 0;
 }
+
+/* It writes rather than asks: MADV_POPULATE_WRITE would hold up every mmap of the program's. */
+bool pool_warm(size_t first) {
+    if (!pool_is_cold(first)) return false;
+    warming = (unsigned)first;
+    bool is_ours = pool_is_cold(first);
+    if (is_ours) {
+        chunks_clear(MAP_IDLE, first, first + HUGE_UNITS);
+        for (size_t at = 0; at < HUGE_PAGE_BYTES; at += PAGE_BYTES)
+            *(volatile char *)(unit_address(first) + at) = 0;
+        chunks_set(MAP_RESIDENT, first, first + HUGE_UNITS);
+    }
+    warming = 0;
+    futex_wake_all(&warming);
+    return is_ours;
+}
+
+/* The warmer does not exist in a copy of the process. */
+static void wait_for_warmer(size_t first, size_t count) {
+    for (unsigned page; (page = warming) != 0 && page < first + count &&
+                        first < page + HUGE_UNITS && !process_is_new_copy();)
+        futex_wait(&warming, page, NO_DEADLINE);
+}
+
+void pool_forget_warmer(void) { warming = 0; }
 
 static bool take(size_t first, size_t count) {
     if (first + count > heap_unit_count() && !grow(first + count)) return false;
     chunks_clear(MAP_FREE, first, first + count);
     chunks_clear(MAP_IDLE, first, first + count);
+    wait_for_warmer(first, count);
     if (first + count > reach) note_growth(first, count);
     return true;
 }

@@ -24,8 +24,15 @@ void pool_give(size_t first, size_t count);
  * more the longer that it has been growing in small steps. Any thread may ask. */
 Placement pool_outlook(void);
 
-/* Makes units resident, with no lock: they may be taken meanwhile. Returns false if it cannot. */
-bool pool_warm(size_t first, size_t count);
+/* Whether the huge page that starts at this unit is free and not resident. */
+bool pool_is_cold(size_t first);
+
+/* Makes such a page resident, with no lock; whoever takes part of it meanwhile waits. One thread at
+ * a time. Returns false if it is not cold. */
+bool pool_warm(size_t first);
+
+/* In the child of a fork. */
+void pool_forget_warmer(void);
 
 /* Notes what is free now. What stays so until the next call is idle. */
 void pool_age(void);

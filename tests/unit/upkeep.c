@@ -7,7 +7,7 @@
 #include "collect/upkeep.h"
 #include "heap/pool.h"
 
-#include <stdio.h>
+#include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -110,19 +110,42 @@ UPKEEP_TEST(joins_no_page_that_has_a_hole_or_that_a_child_shares) {
     ck_assert(!owned);
 }
 
-static bool can_populate(void) {
-    void *page = mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return os_populate(page, PAGE_BYTES);
+static atomic_size_t page_to_warm;
+
+static void *warm_again_and_again(void *unused) {
+    for (size_t page; (page = page_to_warm) != 0;) pool_warm(page);
+    return unused;
 }
+
+/* A warmer that wrote to a page that has been taken would change a byte, or fault. */
+START_TEST(writes_to_no_page_that_has_been_taken) {
+    start_heap("mode=off");
+    Request request = {HUGE_PAGE_BYTES - 1, .alignment = HUGE_PAGE_BYTES};
+    char *page = allocator_allocate(request);
+    /* Small pages make the warmer slow enough to be caught at work. */
+    madvise(page, HUGE_PAGE_BYTES, MADV_NOHUGEPAGE);
+    page_to_warm = unit_index((uintptr_t)page);
+    pthread_t warmer;
+    ck_assert_int_eq(pthread_create(&warmer, NULL, warm_again_and_again, NULL), 0);
+    for (int round = 0; round < 100; round++) {
+        allocator_free(page);
+        schedule_trim();
+        for (unsigned char resident = 0; !(resident & 1);) mincore(page, 1, &resident);
+        ck_assert_ptr_eq(allocator_allocate(request), page);
+        ck_assert_int_eq(mprotect(page, HUGE_PAGE_BYTES, PROT_READ), 0);
+        usleep(200);
+        ck_assert_int_eq(mprotect(page, HUGE_PAGE_BYTES, PROT_READ | PROT_WRITE), 0);
+    }
+    page_to_warm = 0;
+    pthread_join(warmer, NULL);
+}
+END_TEST
 
 Suite *upkeep_suite(void) {
     Suite *suite = suite_create("upkeep");
     TCase *tests = add_case(suite);
     tcase_add_test(tests, joins_no_page_that_has_a_hole_or_that_a_child_shares);
-    if (!os_has_huge_pages() || !can_populate()) {
-        puts("skipped: warming needs huge pages and Linux 5.14");
-        return suite;
-    }
+    tcase_add_test(tests, writes_to_no_page_that_has_been_taken);
     tcase_add_test(tests, warms_pages_ahead_of_a_fast_heap_and_gives_them_back);
     tcase_add_test(tests, warms_nothing_for_a_slow_heap);
     tcase_add_test(tests, warms_nothing_that_the_heap_may_not_grow_into);
