@@ -24,6 +24,8 @@ class Plan:
     sample: Callable[[Contender], Sample]
     # Overrides the number of repeats where more would say no more.
     repeats: int | None = None
+    # A run of a second or so is noisy, and cheap to repeat.
+    brief: bool = False
 
 
 @dataclasses.dataclass
@@ -47,15 +49,20 @@ class Setup:
         command = self.bench.prepare_program(name, self.size(size, 1))
         return Plan(contenders, lambda contender: self.bench.program(contender, command))
 
+    def briefly(self, plan: Plan) -> Plan:
+        return dataclasses.replace(plan, brief=not self.tiny)
+
     def allocators(self) -> list[Contender]:
         peers = [MIMALLOC, MIMALLOC_HUGE, GLIBC.as_reference(), JEMALLOC.as_reference()]
         return [cgc(self.build), *peers]
 
     def churn(self, pattern: str) -> Plan:
-        return self.workload(f"churn {pattern} {self.size(1, 250)}", self.allocators())
+        plan = self.workload(f"churn {pattern} {self.size(1, 250)}", self.allocators())
+        return self.briefly(plan)
 
     def programs(self, name: str) -> Plan:
-        return self.program(name, 100, [GLIBC, cgc(self.build), MIMALLOC, MIMALLOC_HUGE])
+        contenders = [GLIBC, cgc(self.build), MIMALLOC, MIMALLOC_HUGE]
+        return self.briefly(self.program(name, 100, contenders))
 
     def leaky(self, threads: str) -> Plan:
         words = f"leaky {self.size(2048, 4)} {threads}"
@@ -95,7 +102,7 @@ class Setup:
 
     def sample(self, name: str) -> Plan:
         sampling = cgc(self.build, "sample=512k", "cgc-sample")
-        return self.program(name, 100, [cgc(self.build), sampling])
+        return self.briefly(self.program(name, 100, [cgc(self.build), sampling]))
 
     def w3m(self, _: str) -> Plan:
         return self.program("w3m", 100, [Contender(BOEHM.name), cgc_as_libgc(self.build)])

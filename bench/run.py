@@ -30,7 +30,7 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("names", nargs="*", metavar="ROW[/CASE]", help="what to run (default: everything)")
     add("--build", type=Path, default=Path("build"), metavar="DIR", help="the build tree")
-    add("--repeats", type=int, metavar="N", help="turns for each contender (default: 3)")
+    add("--repeats", type=int, metavar="N", help="turns each (3); tripled for brief cases")
     add("--skip", action="append", default=[], metavar="NAME", help="leave out a contender")
     add("--tiny", action="store_true", help="only check that the benchmarks run")
     add("--report", action="store_true", help="run nothing: write the table and the charts again")
@@ -61,7 +61,7 @@ def run_in_turn(plan: Plan, repeats: int, skipped: list[str]) -> Result:
     """Alternates the contenders, so that a drift in the machine's speed falls on all alike."""
     result = Result()
     contenders = [one for one in plan.contenders if one.name.lower() not in map(str.lower, skipped)]
-    for turn in range(plan.repeats or repeats):
+    for turn in range(plan.repeats or repeats * (3 if plan.brief else 1)):
         for contender in contenders:
             if turn > 0 and contender.for_reference:
                 continue
