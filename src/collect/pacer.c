@@ -47,8 +47,13 @@ static uint64_t ns_per_mib = ASSUMED_NS_PER_MIB, last_major_ns, last_major_end;
 size_t pacer_load(void) { return excess(heap.used + retired, stats.condemned_bytes); }
 size_t pacer_headroom(void) { return headroom; }
 
-/* The condemned are about to be reclaimed, and until then the heap should grow little. */
-static size_t last_probation_headroom(void) { return max_size(headroom / 8, MIN_HEADROOM / 4); }
+/* The condemned are about to be reclaimed, and until then the heap should grow little: least where
+ * the mark is short, and so costs little to wait for. */
+static size_t last_probation_headroom(void) {
+    return max_size(excess(headroom, 3 * MIN_HEADROOM) / 8, MIN_HEADROOM / 4);
+}
+
+size_t pacer_goal_bytes(void) { return goal + stats.condemned_bytes; }
 
 size_t pacer_limit_bytes(void) {
     size_t bytes = limit + stats.condemned_bytes;
@@ -85,8 +90,8 @@ static void plan(void) {
     else trigger = goal - clamp_size(runway, aim / 8, aim - aim / 4);
     /* Garbage on probation is memory too, so get on with it once there is some. */
     if (fruitful && probation_bytes_to_go() != SIZE_MAX)
-        trigger = min_size(
-            trigger, live + max_size(probation_bytes_to_go(), max_size(MIN_HEADROOM, live / 8)));
+        trigger = min_size(trigger, live + max_size(probation_bytes_to_go(),
+                                                    max_size(MIN_HEADROOM / 4, live / 16)));
 }
 
 static size_t resource_limit(int resource) {
@@ -142,7 +147,7 @@ void pacer_note_major_start(void) {
         goal = limit =
             min_size(goal, max_size(load_at_start, live + to_go) + last_probation_headroom());
     if (late_starts != 0 && load_at_start >= trigger) goal = limit = min_size(limit, load_at_start);
-    else goal = max_size(goal, load_at_start + headroom / 16);
+    else goal = max_size(goal, load_at_start + min_size(headroom / 16, last_probation_headroom()));
     limit = max_size(limit, goal);
     last_major_end = clock_coarse(); /* in case it is abandoned */
 }

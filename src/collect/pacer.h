@@ -33,6 +33,9 @@ size_t pacer_limit_bytes(void);
 uint64_t pacer_major_ns_per_mib(void);
 size_t pacer_headroom(void);
 
+/* The bytes in use at which the next major is planned to end. */
+size_t pacer_goal_bytes(void);
+
 void pacer_note_collection(const Collection *done);
 
 #endif

@@ -124,8 +124,7 @@ void schedule_turn(void) {
     Deadline deadline = clock_now() + max_size(SLICE_NS, idle_slice);
     tidy = major_tidy(deadline);
     give_back_idle(now, deadline);
-    if (schedule_collects() && upkeep_plan(now, excess(pacer_limit_bytes(), heap.used)))
-        major_call_for_upkeep();
+    if (schedule_collects() && upkeep_plan(now, pacer_goal_bytes())) major_call_for_upkeep();
     claimed_at_last_turn = heap.claimed;
     last_turn = clock_now();
     last_turn_ns = last_turn - now;

@@ -29,7 +29,7 @@ size_t upkeep_bytes_until_plan(void) {
     return pool_outlook().count > NEAR_UNITS ? HUGE_PAGE_BYTES : 8 * HUGE_PAGE_BYTES;
 }
 
-static bool plan_warming(uint64_t now, size_t room) {
+static bool plan_warming(uint64_t now, size_t goal) {
     static size_t last_first;
     static uint64_t last_time;
     Placement ahead = pool_outlook();
@@ -38,18 +38,18 @@ static bool plan_warming(uint64_t now, size_t room) {
     bool fast = now - last_time < excess(first, last_first) * SLOW_PAGE_NS;
     last_first = first;
     last_time = now;
-    size_t count = min_size(ahead.count, room >> UNIT_SHIFT);
+    size_t count = min_size(ahead.count, excess(goal >> UNIT_SHIFT, ahead.first));
     warm_end = fast && count > NEAR_UNITS ? ahead.first + count : 0;
     return warm_end != 0;
 }
 
-bool upkeep_plan(uint64_t now, size_t room) {
+bool upkeep_plan(uint64_t now, size_t goal) {
     /* Until the first collection, a process sees no thread of ours. */
     if (stats.major_collections == inherited_majors || options.threads == 0) return false;
     bool mends = atomic_exchange(&wants_mending, false) && heap.used >= MEND_MIN_BYTES &&
                  os_has_huge_pages();
     if (mends) mend_next = os_small_page_bytes(EXTENT_HEAP) >> UNIT_SHIFT;
-    return plan_warming(now, room) || mends;
+    return plan_warming(now, goal) || mends;
 }
 
 void upkeep_note_heap_open(void) { wants_mending = true; }

@@ -10,9 +10,9 @@
 /* Net growth after which upkeep_plan should be called again. */
 size_t upkeep_bytes_until_plan(void);
 
-/* Under the collector's lock. The heap may grow by `room` before it is collected. Returns whether
- * there is new work that is worth a thread. */
-bool upkeep_plan(uint64_t now, size_t room);
+/* Under the collector's lock. The heap is to reach `goal` bytes before it is collected. Returns
+ * whether there is new work that is worth a thread. */
+bool upkeep_plan(uint64_t now, size_t goal);
 
 /* From any thread, when write protection has been lifted from the whole heap. */
 void upkeep_note_heap_open(void);

@@ -1,5 +1,5 @@
-/* The marker threads. They exist during a cycle or upkeep and briefly after it, and take no heap lock, so a
- * fork finds none held. Called under the collector's lock. */
+/* The marker threads. They exist during a cycle or upkeep and briefly after it, and take no heap
+ * lock, so a fork finds none held. Called under the collector's lock. */
 #ifndef CGC_COLLECT_WORKERS_H
 #define CGC_COLLECT_WORKERS_H
 

@@ -28,10 +28,10 @@ static void collect_once(void) {
 }
 
 /* Tells the plan that the heap took `length` to grow, and gives its answer. */
-static bool grow_in(uint64_t length, size_t room) {
-    upkeep_plan(SECOND, room);
+static bool grow_in(uint64_t length, size_t goal) {
+    upkeep_plan(SECOND, goal);
     grow_by(GROWN_BYTES);
-    return upkeep_plan(SECOND + length, room);
+    return upkeep_plan(SECOND + length, goal);
 }
 
 static size_t resident_ahead(void) {
@@ -72,7 +72,7 @@ UPKEEP_TEST(warms_nothing_for_a_slow_heap) {
 
 UPKEEP_TEST(warms_nothing_that_the_heap_may_not_grow_into) {
     start();
-    ck_assert(grow_in(MILLISECOND, 10 * MIB));
+    ck_assert(grow_in(MILLISECOND, GROWN_BYTES + 10 * MIB));
     ck_assert_uint_le(resident_ahead(), 10 * MIB);
 }
 
