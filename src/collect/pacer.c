@@ -53,7 +53,10 @@ static size_t last_probation_headroom(void) {
     return max_size(excess(headroom, 3 * MIN_HEADROOM) / 8, MIN_HEADROOM / 4);
 }
 
-size_t pacer_goal_bytes(void) { return goal + stats.condemned_bytes; }
+size_t pacer_goal_bytes(void) {
+    size_t bytes = goal + stats.condemned_bytes;
+    return probation_is_in_grace() ? min_size(bytes, pacer_limit_bytes()) : bytes;
+}
 
 size_t pacer_limit_bytes(void) {
     size_t bytes = limit + stats.condemned_bytes;

@@ -127,11 +127,11 @@ bool pool_warm(size_t first) {
     return is_ours;
 }
 
-/* The warmer does not exist in a copy of the process. */
+/* The warmer does not exist in a copy of the process, which a handler can make at any moment. */
 static void wait_for_warmer(size_t first, size_t count) {
     for (unsigned page; (page = warming) != 0 && page < first + count &&
                         first < page + HUGE_UNITS && !process_is_new_copy();)
-        futex_wait(&warming, page, NO_DEADLINE);
+        futex_wait(&warming, page, clock_now() + MILLISECOND);
 }
 
 void pool_forget_warmer(void) { warming = 0; }

@@ -8,8 +8,10 @@
 #include "heap/pool.h"
 
 #include <pthread.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -141,11 +143,59 @@ START_TEST(writes_to_no_page_that_has_been_taken) {
 }
 END_TEST
 
+static pthread_t taker;
+static atomic_int warmer_is_stuck, child_status = -1;
+
+/* The warmer faults into this, and stays until the taker's child has ended. */
+static void hold_up_warmer(int number) {
+    (void)number;
+    warmer_is_stuck = true;
+    while (pool_is_cold(page_to_warm)) sched_yield();
+    usleep(20000); /* for the taker to fall asleep */
+    pthread_kill(taker, SIGUSR1);
+    while (child_status == -1) sched_yield();
+    mprotect((void *)unit_address(page_to_warm), HUGE_PAGE_BYTES, PROT_READ | PROT_WRITE);
+    page_to_warm = 0;
+}
+
+static void fork_in_handler(int number) {
+    (void)number;
+    int status = 1;
+    long child = syscall(SYS_fork);
+    if (child == 0) return;
+    waitpid((pid_t)child, &status, 0);
+    child_status = status;
+}
+
+START_TEST(child_forked_in_a_handler_waits_for_no_warmer) {
+    start_heap("mode=off");
+    Request request = {HUGE_PAGE_BYTES - 1, .alignment = HUGE_PAGE_BYTES};
+    char *page = allocator_allocate(request);
+    allocator_free(page);
+    schedule_trim();
+    ck_assert_int_eq(mprotect(page, HUGE_PAGE_BYTES, PROT_NONE), 0);
+    ck_assert(signal(SIGSEGV, hold_up_warmer) != SIG_ERR);
+    ck_assert(signal(SIGUSR1, fork_in_handler) != SIG_ERR);
+    page_to_warm = unit_index((uintptr_t)page);
+    taker = pthread_self();
+    pid_t parent = getpid();
+    pthread_t warmer;
+    ck_assert_int_eq(pthread_create(&warmer, NULL, warm_again_and_again, NULL), 0);
+    while (!warmer_is_stuck) sched_yield();
+
+    void *taken = allocator_allocate(request);
+    if (getpid() != parent) _exit(taken != page);
+    pthread_join(warmer, NULL);
+    ck_assert_int_eq(child_status, 0);
+}
+END_TEST
+
 Suite *upkeep_suite(void) {
     Suite *suite = suite_create("upkeep");
     TCase *tests = add_case(suite);
     tcase_add_test(tests, joins_no_page_that_has_a_hole_or_that_a_child_shares);
     tcase_add_test(tests, writes_to_no_page_that_has_been_taken);
+    tcase_add_test(tests, child_forked_in_a_handler_waits_for_no_warmer);
     tcase_add_test(tests, warms_pages_ahead_of_a_fast_heap_and_gives_them_back);
     tcase_add_test(tests, warms_nothing_for_a_slow_heap);
     tcase_add_test(tests, warms_nothing_that_the_heap_may_not_grow_into);
