@@ -174,8 +174,10 @@ START_TEST(child_forked_in_a_handler_waits_for_no_warmer) {
     allocator_free(page);
     schedule_trim();
     ck_assert_int_eq(mprotect(page, HUGE_PAGE_BYTES, PROT_NONE), 0);
-    ck_assert(signal(SIGSEGV, hold_up_warmer) != SIG_ERR);
-    ck_assert(signal(SIGUSR1, fork_in_handler) != SIG_ERR);
+    struct sigaction on_fault = {.sa_handler = hold_up_warmer};
+    struct sigaction on_signal = {.sa_handler = fork_in_handler, .sa_flags = SA_RESTART};
+    ck_assert_int_eq(sigaction(SIGSEGV, &on_fault, NULL), 0);
+    ck_assert_int_eq(sigaction(SIGUSR1, &on_signal, NULL), 0);
     page_to_warm = unit_index((uintptr_t)page);
     taker = pthread_self();
     pid_t parent = getpid();
