@@ -24,7 +24,7 @@ class Plan:
     sample: Callable[[Contender], Sample]
     # Overrides the number of repeats where more would say no more.
     repeats: int | None = None
-    # A run of a second or so is noisy, and cheap to repeat.
+    # A run of a few seconds is noisy, and cheap to repeat.
     brief: bool = False
 
 
@@ -81,7 +81,8 @@ class Setup:
 
     def redis(self, _: str) -> Plan:
         requests = self.size(40000, 500)
-        return Plan([cgc(self.build), Contender("own")], lambda on: self.bench.redis(on, requests))
+        contenders = [cgc(self.build), Contender("own")]
+        return self.briefly(Plan(contenders, lambda on: self.bench.redis(on, requests)))
 
     def startup(self, _: str) -> Plan:
         contenders = [cgc(self.build), MIMALLOC, MIMALLOC_HUGE, GLIBC]
