@@ -40,6 +40,8 @@ libinterrupt_la_SOURCES = \
 	src/world/interrupt.c \
 	src/world/interrupt.h \
 	src/world/interrupt_resume.h \
+	src/world/interrupt_site.c \
+	src/world/interrupt_site.h \
 	src/world/interrupt_stubs.S \
 	src/world/interrupt_transfer.c \
 	src/world/interrupt_wait.c

@@ -1,6 +1,8 @@
 /* Reads and amends the contexts that signals interrupt. */
 #include "world/interrupt_resume.h"
 
+#include "world/interrupt_site.h"
+
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <signal.h>
@@ -17,12 +19,6 @@ HIDDEN void interrupt_restorer_restarting(void);
 long interrupt_resume(const Interrupted *call);
 void interrupt_note_signal(ucontext_t *context, bool restarts);
 
-enum { SYSCALL_INSTRUCTION_BYTES = 2, NO_NUMBER = -1 };
-
-/* Left in rcx, which the system call is about to overwrite, when the kernel has wound a call back
- * because of a stop. */
-#define WOUND_BACK ((greg_t)0xc6c0dead57a27ed1)
-
 _Thread_local const BlockingCall *announced_call;
 
 /* From the stop handler to interrupt_resume. No signal is delivered in between. */
@@ -30,13 +26,6 @@ static _Thread_local uint64_t arrival_ns;
 static _Thread_local const BlockingCall *interrupted_call;
 
 bool interrupt_resumes(long number) { return is_wait(number) || is_transfer(number); }
-
-/* The syscall instruction leaves the address after it in rcx and the flags in r11. */
-static bool made_call_ending_at(const greg_t *registers, greg_t address) {
-    const greg_t resume_flag = 1 << 16;
-    return registers[REG_RCX] == address &&
-           ((registers[REG_R11] ^ registers[REG_EFL]) & ~resume_flag) == 0;
-}
 
 static bool is_in_attempt(const greg_t *registers) {
     return registers[REG_RIP] >= (greg_t)interrupt_attempt_open &&
@@ -52,36 +41,25 @@ static const BlockingCall *announcement_for(const greg_t *registers) {
     return call->seal == ~(uintptr_t)call ? call : NULL;
 }
 
-/* A prefix that would turn the eax of the instruction after it into r8d. */
-static bool may_name_r8(uint8_t byte) { return (byte & 0xf1) == 0x41; }
-
-/* The kernel overwrites a call's number with its result, but most code loads it just before. */
-static long number_in_code(greg_t end) {
-    const uint8_t *call = (const uint8_t *)end - SYSCALL_INSTRUCTION_BYTES;
-    if (call[0] != 0x0f || call[1] != 0x05) return NO_NUMBER;
-    if (call[-2] == 0x31 && call[-1] == 0xc0) /* xor %eax, %eax */
-        return may_name_r8(call[-3]) ? NO_NUMBER : 0;
-    if (call[-1] == 0 && call[-2] == 0 && call[-5] == 0xb8) /* mov $number, %eax */
-        return may_name_r8(call[-6]) ? NO_NUMBER : call[-4] | call[-3] << 8;
-    return NO_NUMBER;
-}
-
 static void divert_if_cut_short(ucontext_t *context) {
     greg_t *registers = context->uc_mcontext.gregs;
     long result = registers[REG_RAX];
     if (result != -EINTR && (result <= 0 || result > INT32_MAX)) return;
 
     const BlockingCall *announced = announcement_for(registers);
-    long number = number_in_code(registers[REG_RIP]);
+    long number = site_call_number(registers);
     if (number == NO_NUMBER && announced &&
         (int)announced->first_argument == (int)registers[REG_RDI])
         number = announced->number;
     if (!is_transfer(number) && !(result == -EINTR && is_wait(number))) return;
+    /* Any count could have come by a jump, and to finish a call never made would do harm. */
+    if (result > 0 && !site_is_certain() && !(announced && announced->number == number)) return;
     if (number == SYS_ioctl && !((int)registers[REG_RSI] == TCSBRK && registers[REG_RDX])) return;
 
     uint64_t *mask = (uint64_t *)&context->uc_sigmask;
     interrupted_call = announced;
     registers[REG_RAX] = (greg_t)((uint64_t)number << 32 | (uint32_t)result);
+    registers[REG_RCX] = registers[REG_RIP];
     registers[REG_R11] = (greg_t)*mask;
     registers[REG_RIP] = (greg_t)interrupt_entry;
     *mask = UINT64_MAX;
@@ -94,10 +72,10 @@ void interrupt_note_stop(ucontext_t *context) {
     if (is_in_attempt(registers)) {
         if (registers[REG_RIP] == (greg_t)interrupt_attempt_made)
             registers[REG_RBX] |= ATTEMPT_STOPPED;
-    } else if (made_call_ending_at(registers, registers[REG_RIP])) {
+    } else if (site_has_result(registers)) {
         divert_if_cut_short(context);
-    } else if (made_call_ending_at(registers, registers[REG_RIP] + SYSCALL_INSTRUCTION_BYTES)) {
-        registers[REG_RCX] = WOUND_BACK;
+    } else {
+        site_note_if_wound_back(registers);
     }
 }
 
@@ -143,12 +121,12 @@ void interrupt_note_signal(ucontext_t *context, bool restarts) {
         if (registers[REG_RIP] >= (greg_t)interrupt_attempt_made) return;
         registers[REG_RAX] = -EINTR;
         registers[REG_RIP] = (greg_t)interrupt_attempt_made;
-    } else if (made_call_ending_at(registers, registers[REG_RIP])) {
-        registers[REG_R11] = 0; /* a stop that arrives now must leave this result alone */
-    } else if (registers[REG_RCX] == WOUND_BACK && !restarts && may_fail_with_eintr(registers)) {
+    } else if (site_has_result(registers)) {
+        site_settle(registers);
+    } else if (!restarts && site_was_wound_back(registers) && may_fail_with_eintr(registers)) {
         registers[REG_RAX] = -EINTR;
         registers[REG_RIP] += SYSCALL_INSTRUCTION_BYTES;
-        registers[REG_RCX] = 0;
+        site_settle(registers);
     }
 }
 

@@ -1,5 +1,7 @@
 /* The parts of resuming a system call that C cannot express. Each has unwind tables, since threads
  * are cancelled and exceptions are thrown through them. */
+#include "world/interrupt_site.h"
+
 #include <sys/syscall.h>
 
 #define SIG_SETMASK 2
@@ -16,9 +18,13 @@
     label \name
 .endm
 
-.macro save register
-    push \register
+.macro push_word operand
+    pushq \operand
     .cfi_adjust_cfa_offset 8
+.endm
+
+.macro save register
+    push_word \register
     .cfi_rel_offset \register, 0
 .endm
 
@@ -48,8 +54,7 @@ function interrupt_entry
     .cfi_register %rip, %rcx
     lea -RED_ZONE(%rsp), %rsp
     .cfi_adjust_cfa_offset RED_ZONE
-    push %rcx
-    .cfi_adjust_cfa_offset 8
+    push_word %rcx
     .cfi_rel_offset %rip, 0
     pushf
     .cfi_adjust_cfa_offset 8
@@ -71,6 +76,10 @@ function interrupt_entry
     .endr
     .cfi_def_cfa_register %rsp
     restore %rbp
+    /* Both ways out settle the result, or a second stop on arrival would resume the call again. */
+    cmpb $SITE_BY_CODE, site_evidence(%rip)
+    je 1f
+    .cfi_remember_state
     popf
     .cfi_adjust_cfa_offset -8
     pop %rcx
@@ -78,9 +87,19 @@ function interrupt_entry
     .cfi_register %rip, %rcx
     lea RED_ZONE(%rsp), %rsp
     .cfi_adjust_cfa_offset -RED_ZONE
-    /* With rcx and r11 as a system call leaves them, a second stop here would resume it again. */
     mov $0, %r11d
     jmp *%rcx
+    .cfi_restore_state
+1:  mov %ss, %ecx /* only iretq can set the resume flag */
+    lea 16 + RED_ZONE(%rsp), %r11
+    push_word %rcx
+    push_word %r11
+    push_word 16(%rsp)
+    orl $FLAG_RESUME, (%rsp)
+    mov %cs, %ecx
+    push_word %rcx
+    push_word 40(%rsp)
+    iretq
     .cfi_endproc
     .size interrupt_entry, . - interrupt_entry
 
@@ -91,10 +110,8 @@ function interrupt_attempt
     save %rbx
     save %r12
     save %r13
-    push %rdx
-    .cfi_adjust_cfa_offset 8
-    push $-1
-    .cfi_adjust_cfa_offset 8
+    push_word %rdx
+    push_word $-1
     xor %ebx, %ebx
     mov %rdi, %r12
     mov %rsi, %r13

@@ -25,10 +25,12 @@ run_case() {
     fi
 }
 
-# check_cases TRACKER: every case but those whose result no tracker bears on, which run under one.
+# check_cases TRACKER [FILE-REGEX]: every case but those whose result no tracker bears on, which run
+# under one.
 check_cases() {
     local name file outcome
     while read -r name file outcome; do
+        [[ $file =~ ${2:-} ]] || continue
         [[ $1 == none || ($file != allocator.c && $name != calls_keep_*) ]] || continue
         check "${file%.c}: ${name//_/ } (${outcome//_/ })" run_case "tracker=$1" "$name" "$outcome"
     done < <("$HAZARDS")

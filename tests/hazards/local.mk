@@ -27,12 +27,20 @@ tests/hazards/operators: tests/hazards/operators.cc
 tests/hazards/own-operators: tests/hazards/operators.cc
 	$(build_operators) -DREPLACES $<
 
+# Libtool makes a shared library only for a place to install it.
+check_LTLIBRARIES += libcgc-fred.la
+libcgc_fred_la_SOURCES = tests/hazards/fred.c
+libcgc_fred_la_CFLAGS = $(library_cflags)
+libcgc_fred_la_LIBADD = libwhole.la
+libcgc_fred_la_LDFLAGS = $(shared_ldflags) -avoid-version -rpath /nowhere
+
 check_DATA += $(hazard_programs)
 CLEANFILES += $(hazard_programs)
 
 hazard_tests = \
 	tests/hazards/allocator.sh \
 	tests/hazards/faults.sh \
+	tests/hazards/fred.sh \
 	tests/hazards/tracker-fork.sh \
 	tests/hazards/tracker-none.sh \
 	tests/hazards/tracker-uffd.sh

@@ -9,6 +9,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/probation.c \
 	tests/unit/property.c \
 	tests/unit/scan.c \
+	tests/unit/site.c \
 	tests/unit/snapshot.c \
 	tests/unit/unit.c \
 	tests/unit/unit.h \

@@ -99,6 +99,7 @@ static const struct {
     {"property", property_suite, false},
     {"neighbours", neighbours_suite, false},
     {"upkeep", upkeep_suite, false},
+    {"site", site_suite, false},
 };
 
 /* usage: unit [SUITE]     With no argument, lists the suites. */

@@ -21,6 +21,7 @@ Suite *snapshot_suite(void);
 Suite *probation_suite(void);
 Suite *property_suite(void);
 Suite *upkeep_suite(void);
+Suite *site_suite(void);
 
 /* A suite of one case. */
 TCase *add_case(Suite *suite);
