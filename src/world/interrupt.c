@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <signal.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -38,6 +39,8 @@ static const BlockingCall *announcement_for(const greg_t *registers) {
     enum { LIBC_FRAMES_BYTES = 512 };
     const BlockingCall *call = announced_call;
     if ((uintptr_t)call - registers[REG_RSP] > LIBC_FRAMES_BYTES) return NULL;
+    /* One that longjmp left behind must not vouch for code that only looks like a call. */
+    if (!site_is_certain() && !site_is_in_libc(registers)) return NULL;
     return call->seal == ~(uintptr_t)call ? call : NULL;
 }
 
@@ -69,6 +72,7 @@ void interrupt_note_arrival(void) { arrival_ns = resume_clock_ns(CLOCK_MONOTONIC
 
 void interrupt_note_stop(ucontext_t *context) {
     greg_t *registers = context->uc_mcontext.gregs;
+    site_probe();
     if (is_in_attempt(registers)) {
         if (registers[REG_RIP] == (greg_t)interrupt_attempt_made)
             registers[REG_RBX] |= ATTEMPT_STOPPED;
@@ -90,6 +94,14 @@ static bool is_slow_descriptor(long fd) {
            !(SYS(fcntl, fd, F_GETFL) & O_NONBLOCK);
 }
 
+/* A lease or a remote file system can hold up any file, but seldom does. */
+static bool is_slow_to_open(long directory, long path, long flags) {
+    struct stat status = {0};
+    if (site_is_certain()) return true;
+    return !(flags & O_NONBLOCK) && SYS(newfstatat, directory, path, &status, 0) == 0 &&
+           (S_ISFIFO(status.st_mode) || S_ISCHR(status.st_mode));
+}
+
 /* A loop that is about to repeat a call looks like one that was wound back, so EINTR is made up
  * only for calls that could have given it. */
 static bool may_fail_with_eintr(const greg_t *registers) {
@@ -101,9 +113,10 @@ static bool may_fail_with_eintr(const greg_t *registers) {
     case SYS_fcntl: return registers[REG_RSI] == F_SETLKW || registers[REG_RSI] == F_OFD_SETLKW;
     case SYS_wait4: return !(registers[REG_RDX] & WNOHANG);
     case SYS_waitid: return !(registers[REG_R10] & WNOHANG);
-    case SYS_open:
+    case SYS_open: return is_slow_to_open(AT_FDCWD, registers[REG_RDI], registers[REG_RSI]);
     case SYS_openat:
-    case SYS_flock:
+        return is_slow_to_open(registers[REG_RDI], registers[REG_RSI], registers[REG_RDX]);
+    case SYS_flock: return !(registers[REG_RSI] & (LOCK_UN | LOCK_NB));
     case SYS_mq_timedsend:
     case SYS_mq_timedreceive: return true;
     case SYS_ioctl:
@@ -121,13 +134,13 @@ void interrupt_note_signal(ucontext_t *context, bool restarts) {
         if (registers[REG_RIP] >= (greg_t)interrupt_attempt_made) return;
         registers[REG_RAX] = -EINTR;
         registers[REG_RIP] = (greg_t)interrupt_attempt_made;
-    } else if (site_has_result(registers)) {
-        site_settle(registers);
-    } else if (!restarts && site_was_wound_back(registers) && may_fail_with_eintr(registers)) {
+        return;
+    }
+    if (!restarts && site_was_wound_back(registers) && may_fail_with_eintr(registers)) {
         registers[REG_RAX] = -EINTR;
         registers[REG_RIP] += SYSCALL_INSTRUCTION_BYTES;
-        site_settle(registers);
     }
+    site_settle(registers);
 }
 
 static SignalAction watched(SignalAction action) {
@@ -146,6 +159,7 @@ static bool same_action(SignalAction a, SignalAction b) {
 void interrupt_watch_handler(int number) {
     SignalAction installed = {0}, displaced = {0};
     if (number == STOP_SIGNAL) return;
+    site_probe();
     if (!signals_swap_action(number, NULL, &installed)) return;
     SignalAction wanted = watched(installed);
     while (!same_action(wanted, installed)) {

@@ -2,26 +2,40 @@
 
 #include "base/sys.h"
 
+#include <dlfcn.h>
 #include <errno.h>
+#include <gnu/libc-version.h>
+#include <signal.h>
 
 /* A bit of the flags that is always set, but that some hypervisors leave out of r11. */
 enum { FLAG_FIXED = 2 };
 
-/* The note in rcx. */
-#define WOUND_BACK ((greg_t)0xc6c0dead57a27ed1)
-
 _Atomic char site_evidence;
 
-static bool calls_write_rcx(void) {
-    long number = SYS_getpid, rcx = 0;
-    __asm__ volatile("syscall" : "+a"(number), "+c"(rcx) : : "r11");
-    return rcx != 0;
+/* The call does nothing, and is one that a filter allows wherever handlers are installed. */
+void site_probe(void) {
+    if (site_evidence != SITE_UNKNOWN) return;
+    long number = SYS_rt_sigaction, rcx = 0;
+    register long set_bytes __asm__("r10") = 8;
+    __asm__ volatile("syscall"
+                     : "+a"(number), "+c"(rcx)
+                     : "D"((long)SIGINT), "S"(0L), "d"(0L), "r"(set_bytes)
+                     : "r11");
+    site_evidence = rcx != 0 ? SITE_BY_REGISTERS : SITE_BY_CODE;
 }
 
-bool site_is_certain(void) {
-    if (site_evidence == SITE_UNKNOWN)
-        site_evidence = calls_write_rcx() ? SITE_BY_REGISTERS : SITE_BY_CODE;
-    return site_evidence == SITE_BY_REGISTERS;
+bool site_is_certain(void) { return site_evidence == SITE_BY_REGISTERS; }
+
+bool site_is_in_libc(const greg_t *registers) {
+#ifdef DLFO_STRUCT_HAS_EH_DBASE
+    struct dl_find_object libc;
+    return _dl_find_object((void *)gnu_get_libc_version(), &libc) == 0 &&
+           registers[REG_RIP] >= (greg_t)libc.dlfo_map_start &&
+           registers[REG_RIP] < (greg_t)libc.dlfo_map_end;
+#else
+    (void)registers; /* before glibc 2.35, no way to ask is safe in a handler */
+    return false;
+#endif
 }
 
 static bool registers_show_call(const greg_t *registers, greg_t end) {
@@ -59,20 +73,28 @@ long site_call_number(const greg_t *registers) {
     return NO_NUMBER;
 }
 
+/* Kept in rcx, which the call is free to overwrite. */
+static greg_t wound_back_note(const greg_t *registers) {
+    return (greg_t)0xc6c0dead57a27ed1 ^ registers[REG_RIP];
+}
+
 void site_settle(greg_t *registers) {
-    if (site_is_certain()) registers[REG_RCX] = registers[REG_R11] = 0;
-    else registers[REG_EFL] |= FLAG_RESUME;
+    if (site_is_certain()) {
+        if (registers_show_call(registers, registers[REG_RIP])) registers[REG_R11] = 0;
+    } else if (!(registers[REG_EFL] & FLAG_RESUME)) {
+        if (registers[REG_RCX] == wound_back_note(registers)) registers[REG_RCX] = 0; /* stale */
+        registers[REG_EFL] |= FLAG_RESUME;
+    }
 }
 
 void site_note_if_wound_back(greg_t *registers) {
     greg_t end = registers[REG_RIP] + SYSCALL_INSTRUCTION_BYTES;
-    if (site_is_certain()) {
-        if (registers_show_call(registers, end)) registers[REG_RCX] = WOUND_BACK;
-    } else if (code_shows_call(end)) registers[REG_EFL] |= FLAG_RESUME;
+    if (!(site_is_certain() ? registers_show_call(registers, end) : code_shows_call(end))) return;
+    registers[REG_RCX] = wound_back_note(registers);
+    if (!site_is_certain()) registers[REG_EFL] |= FLAG_RESUME;
 }
 
 bool site_was_wound_back(const greg_t *registers) {
-    if (site_is_certain()) return registers[REG_RCX] == WOUND_BACK;
-    return registers[REG_EFL] & FLAG_RESUME &&
-           code_shows_call(registers[REG_RIP] + SYSCALL_INSTRUCTION_BYTES);
+    return registers[REG_RCX] == wound_back_note(registers) &&
+           (site_is_certain() || registers[REG_EFL] & FLAG_RESUME);
 }

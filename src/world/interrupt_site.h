@@ -3,8 +3,8 @@
  * On most machines the syscall instruction leaves the address after it in rcx and the flags in r11.
  * That proves a call, and notes can be kept in the two registers, since the next call wipes them.
  *
- * Under FRED it leaves both alone. There the code around the context is read, and notes are kept in
- * the resume flag, which the processor clears with the next instruction. */
+ * Under FRED it leaves both alone. There the code around the context is read, and a note holds only
+ * while the resume flag is set, which the processor clears with the next instruction. */
 #ifndef CGC_WORLD_INTERRUPT_SITE_H
 #define CGC_WORLD_INTERRUPT_SITE_H
 
@@ -22,11 +22,16 @@
 
 enum { SYSCALL_INSTRUCTION_BYTES = 2, NO_NUMBER = -1 };
 
-/* Found out when it is first needed. */
 extern HIDDEN _Atomic char site_evidence;
 
-/* False where a jump to the instruction after a call looks like a return from it. */
+/* Finds out which kind of machine this is. It comes before all of the calls below. */
+void site_probe(void);
+
+/* False where a jump to the instruction after a call looks like a return from it, and a call that
+ * is about to be made looks wound back. */
 bool site_is_certain(void);
+
+bool site_is_in_libc(const greg_t *registers);
 
 /* Whether the thread has just come back from a call whose result is not settled. */
 bool site_has_result(const greg_t *registers);
@@ -34,11 +39,13 @@ bool site_has_result(const greg_t *registers);
 /* The number of that call, or NO_NUMBER. */
 long site_call_number(const greg_t *registers);
 
-/* Has a stop that arrives before the next instruction leave the result alone. */
-void site_settle(greg_t *registers);
-
 /* Notes that the kernel has wound a call back, if it has, until the call is made again. */
 void site_note_if_wound_back(greg_t *registers);
+
+/* These two run after every handler of the program, under whatever seccomp filter it has set, and
+ * so make no system call. A stop that arrives before the next instruction leaves a settled result
+ * alone. */
+void site_settle(greg_t *registers);
 bool site_was_wound_back(const greg_t *registers);
 #endif
 

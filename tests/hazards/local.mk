@@ -32,7 +32,8 @@ check_LTLIBRARIES += libcgc-fred.la
 libcgc_fred_la_SOURCES = tests/hazards/fred.c
 libcgc_fred_la_CFLAGS = $(library_cflags)
 libcgc_fred_la_LIBADD = libwhole.la
-libcgc_fred_la_LDFLAGS = $(shared_ldflags) -avoid-version -rpath /nowhere
+libcgc_fred_la_LDFLAGS = $(shared_ldflags) -avoid-version -rpath /nowhere \
+	-Wl,--wrap=interrupt_note_stop,--wrap=interrupt_note_signal
 
 check_DATA += $(hazard_programs)
 CLEANFILES += $(hazard_programs)
